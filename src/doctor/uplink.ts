@@ -14,9 +14,17 @@ import type { Subject } from './subject';
 
 const IPV6_MIN_MTU = 1280;
 
+/** By default the kernel solicits a neighbour for three seconds before it gives up (RFC 4861 10). */
+const RESOLUTION = { looks: 16, milliseconds: 250 };
+
+/** While packets keep coming, a dead gateway is solicited anew as soon as it has failed, and so stays INCOMPLETE. */
 function isSilent({ host, line }: Subject, gateway: string): boolean {
-  const [neighbours] = query(host, ['ip'], [`neighbour show to ${gateway}`]) as { dev: string; state?: string[] }[][];
-  return neighbours?.some(({ dev, state }) => dev === line.wan && /FAILED|INCOMPLETE/.test(`${state}`)) ?? false;
+  for (let looks = RESOLUTION.looks; ; host.sleep(RESOLUTION.milliseconds)) {
+    const [entries] = query(host, ['ip'], [`neighbour show to ${gateway}`]) as { dev: string; state?: string[] }[][];
+    const state = entries?.find(({ dev }) => dev === line.wan)?.state ?? [];
+    if (!state.includes('INCOMPLETE')) return state.includes('FAILED');
+    if (looks-- === 0) return true;
+  }
 }
 
 export function checkIPv6Route(subject: Subject): Finding {

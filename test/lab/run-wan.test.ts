@@ -2,14 +2,14 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Kea } from './support/kea';
-import { type Lab, ON_QUICKJS, pings, subscriber, until } from './support/lab';
+import { cable, type Lab, ON_QUICKJS, pings, subscriber, until } from './support/lab';
 import { isUp, leaseLine, logs, prepareLine, startClient } from './support/leased-line';
 
 const line = subscriber('map-t');
 
 /** With a kernel-made link-local address on the CE's end. */
 function addWan({ ce, isp }: Lab, wan: string, port: string) {
-  ce.run(`ip link add ${wan} type veth peer name ${port} netns ${isp.namespace}`);
+  cable([ce, wan], [isp, port]);
   isp.run(`ip link set ${port} addrgenmode none; ip address add fe80::1/64 dev ${port}; ip link set ${port} up`);
 }
 

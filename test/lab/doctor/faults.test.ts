@@ -158,8 +158,22 @@ test('ipv6-route: no route, no carrier, or a gateway that is silent', async () =
   lab.isp.run('ip link set ce0 down');
   await until('the carrier to go', () => !hasCarrier());
   (await doctor(ce)).blames('ipv6-route', 'fail', /no carrier -> check the cable/);
-  lab.isp.run('ip link set ce0 up');
+  lab.isp.run('ip link set ce0 up; ip address add fe80::1/64 dev ce0');
   await until('the carrier', hasCarrier);
+});
+
+test('ipv6-route: a gateway that is being resolved gets the time to answer', async (t) => {
+  const hear = `ip netns exec ${lab.isp.namespace} nft flush table ip6 deaf`;
+  t.after(() => ce.run(`${hear}; sysctl -qw net.ipv6.neigh.wan0.mcast_solicit=3; ip neighbour flush dev wan0`));
+  lab.isp.run(`nft 'table ip6 deaf { chain input { type filter hook input priority 0; drop; }; }'`);
+  ce.run('sysctl -qw net.ipv6.neigh.wan0.mcast_solicit=1000; ip neighbour flush dev wan0');
+  ce.attempt('ping -c1 -W0.01 fe80::1%wan0');
+  assert.match(ce.run('ip neighbour show dev wan0'), /fe80::1 +INCOMPLETE/);
+  (await doctor(ce)).blames('ipv6-route', 'fail', /fe80::1 on wan0 does not answer/);
+  // The gateway begins to answer only after the doctor's first look at it.
+  const script = `case "$*" in *-batch*) input=$(cat);; esac; echo "$input" | ip "$@" || exit
+    case $input in *"neighbour show to"*) ${hear};; esac`;
+  (await doctor(ce, [], withTool(lab, 'ip', { script }))).isClean();
 });
 
 test('device: down, or without its address', async () => {

@@ -46,6 +46,26 @@ export function requireTools(tools: string) {
   if (missing.length > 0) throw new Error(`missing: ${`${missing}`.trim().split('\n').join(', ')}; run "make setup"`);
 }
 
+/** A machine, and the name of a device in it. */
+type End = readonly [machine: Machine, device: string];
+
+let lastIndex = 100;
+
+/**
+ * A veth pair, still down. Its ends get different indexes: where they are equal, the kernel takes up to a second to
+ * notice each change of carrier, and until then the link drops all packets.
+ */
+export function cable([near, device]: End, [far, port]: End) {
+  far.run(`ip link add ${port} index ${++lastIndex} type veth peer name ${device} netns ${near.namespace}`);
+}
+
+/** Returns when the kernel has noticed the carrier of each device, which it does in the background. */
+export function awaitCarrier(machine: Machine, ...devices: string[]) {
+  machine.run(`for device in ${devices.join(' ')}; do
+    tries=400; until ip link show $device | grep -q 'state UP'; do [ $((tries -= 1)) -gt 0 ]; sleep 0.05; done
+  done`);
+}
+
 /** A machine that runs mapce, with a run directory of its own. */
 export class Router extends Machine {
   /** Set to ON_QUICKJS to change the runtime. */
@@ -87,15 +107,17 @@ export class Lab {
     if (!existsSync(MAPCE)) throw new Error('dist/mapce is missing; run "make"');
     this.isp = this.add(Machine, 'isp');
     this.server = this.add(Machine, 'server');
+    cable([this.isp, 'srv0'], [this.server, 'eth0']);
     this.isp.run(`sysctl -qw net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1
       sysctl -qw net.ipv4.icmp_ratelimit=0 net.ipv6.icmp.ratelimit=0
       ip address add ${ISP}/128 dev lo
-      ip link add srv0 type veth peer name eth0 netns ${this.server.namespace}
       ip address add 203.0.113.1/24 dev srv0; ip link set srv0 up`);
     this.server.run(`sysctl -qw net.ipv4.icmp_ratelimit=0
       ip address add ${SERVER}/24 dev eth0; ip address add ${SECOND_SERVER}/24 dev eth0
       ip link set eth0 up; ip route add default via 203.0.113.1; nft '${WITNESS}'`);
     ({ lan: this.lan, ce: this.ce } = this.addHome('ce0'));
+    awaitCarrier(this.isp, 'srv0');
+    awaitCarrier(this.server, 'eth0');
   }
 
   add<T extends Machine>(Kind: new (namespace: string, env: NodeJS.ProcessEnv) => T, role: string): T {
@@ -111,9 +133,9 @@ export class Lab {
   addHome(port: string) {
     const lan = this.add(Machine, `lan-${port}`);
     const ce = this.add(Router, port);
+    cable([ce, 'lan0'], [lan, 'eth0']);
+    cable([ce, 'wan0'], [this.isp, port]);
     ce.run(`sysctl -qw net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1
-      ip link add lan0 type veth peer name eth0 netns ${lan.namespace}
-      ip link add wan0 type veth peer name ${port} netns ${this.isp.namespace}
       ip address add ${ROUTER}/24 dev lan0; ip link set lan0 up
       ip link set wan0 addrgenmode none; ip address add fe80::2/64 dev wan0; ip link set wan0 up
       ip route add default via fe80::1 dev wan0`);
@@ -122,6 +144,9 @@ export class Lab {
       ip link set eth0 up; ip route add default via ${ROUTER}`);
     // socat reads raw packets, so their checksums must be complete, as they are on a wire.
     ce.run('ethtool -K wan0 tx off');
+    awaitCarrier(ce, 'lan0', 'wan0');
+    awaitCarrier(this.isp, port);
+    awaitCarrier(lan, 'eth0');
     return { lan, ce };
   }
 
