@@ -8,6 +8,9 @@ export const EVENTS = {
   reassembled: 'datagrams completed from fragments',
   errors_sent: 'ICMP errors that mapce originated',
   errors_suppressed: 'ICMP errors withheld by the rate limit',
+  hairpinned: 'packets from the LAN to our own address, which count as neither sent nor received',
+  errors_received: 'incoming ICMP errors, which also count as received packets',
+  relay_unreachable: 'those of them that say that the IPv6 network cannot deliver to the relay or a peer',
   packet_too_big: 'Packet Too Big messages from the IPv6 network',
   unused_ecn: 'tunnel packets with an ECN combination that RFC 6040 calls unused',
 } as const;

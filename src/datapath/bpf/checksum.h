@@ -102,6 +102,23 @@ INLINE verdict sum_bytes(struct __sk_buff *skb, struct scratch *s, u32 offset, u
 	return GO;
 }
 
+/* The same for any number of bytes, with their sum in s->tally.sum, where reassembly leaves a whole datagram's. */
+INLINE verdict sum_all_bytes(struct __sk_buff *skb, struct scratch *s, u32 offset, u32 length)
+{
+	s->tally.sum = 0;
+	s->cursor = 0;
+#pragma nounroll
+	for (int i = 0; i < PIECES_PER_PACKET; i++) {
+		reload();
+		if (s->cursor >= length)
+			break;
+		TRY(sum_bytes(skb, s, offset + s->cursor, min(length - s->cursor, PIECE)));
+		s->tally.sum += fold(s->sum);
+		s->cursor += PIECE;
+	}
+	return GO;
+}
+
 /* RFC 5508 REQ-3. An error gets a new checksum here, which must not bless a damaged one. */
 INLINE verdict verify_sum(struct __sk_buff *skb, struct scratch *s, u32 offset, u32 length, u64 pseudo)
 {

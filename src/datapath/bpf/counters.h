@@ -35,11 +35,25 @@ INLINE void count(u64 counter)
 	add_to_counter(counter, 1);
 }
 
+INLINE u32 segments(const struct __sk_buff *skb)
+{
+	return rare(skb->gso_size) ? max(skb->gso_segs, 1) : 1;
+}
+
 /* `packets` is COUNT_TX_PACKETS or COUNT_RX_PACKETS; the counter of bytes follows it. */
 INLINE void count_traffic(struct counters *counters, const struct __sk_buff *skb, enum counter packets)
 {
 	if (counters) {
-		counters->value[packets] += rare(skb->gso_size) ? max(skb->gso_segs, 1) : 1;
+		counters->value[packets] += segments(skb);
 		counters->value[packets + 1] += skb->len - ETHERNET;
 	}
+}
+
+/* A hairpin says nothing of the line, so a dead one does not seem to receive. */
+INLINE void count_incoming(const struct __sk_buff *skb, bool hairpin)
+{
+	if (rare(hairpin))
+		add_to_counter(COUNT_HAIRPINNED, segments(skb));
+	else
+		count_traffic(local_counters(), skb, COUNT_RX_PACKETS);
 }

@@ -50,10 +50,13 @@ int mapce_up(struct __sk_buff *skb)
 SEC("tc")
 int mapce_down(struct __sk_buff *skb)
 {
-	verdict outcome = inbound(skb);
+	bool hairpin = false;
+	verdict outcome = inbound(skb, &hairpin);
 
-	if (outcome == GO)
-		return send_to_lan(skb, local_counters(), false);
+	if (outcome == GO) {
+		count_incoming(skb, hairpin);
+		return send_to_lan(skb, false);
+	}
 	return outcome == ANSWERED || outcome == DEPARTING ? send_round() : discard(outcome);
 }
 
@@ -66,7 +69,9 @@ int mapce_steer(struct __sk_buff *skb)
 	struct counters *counters = local_counters();
 	verdict outcome = counters ? from_wan(skb, counters->value[COUNT_RX_PACKETS]) : NOT_EXPRESS;
 
-	if (!rare(outcome != GO))
-		return send_to_lan(skb, counters, true);
+	if (!rare(outcome != GO)) {
+		count_traffic(counters, skb, COUNT_RX_PACKETS);
+		return send_to_lan(skb, true);
+	}
 	return outcome == NOT_EXPRESS ? send_down() : discard(outcome);
 }

@@ -66,6 +66,7 @@ INLINE verdict in_fragments(struct __sk_buff *skb, const struct packet *p, struc
 	d->payload_at = cut.payload_at;
 	d->fragment_size = (cut.may_grow ? cut.room : min(cut.room, s->tally.largest)) & ~7u;
 	d->flags = ntohs(p->ip.fragment);
+	d->hairpin = p->hairpin;
 	d->sent = 0;
 	return d->fragment_size ? go_round(skb, d) : DROP_BAD_FRAGMENT;
 }
@@ -101,7 +102,7 @@ INLINE verdict send_fragment(struct __sk_buff *skb, struct scratch *s, struct de
 	TRY(label_fragment(skb, d, d->more | excess));
 	/* IPv4 is ready for the LAN. IPv6 passes the ingress again, because no copy can be sent to a next hop. */
 	if (d->ipv4_at == ETHERNET)
-		count_traffic(local_counters(), skb, COUNT_RX_PACKETS);
+		count_incoming(skb, d->hairpin);
 	bpf_clone_redirect(skb, config.peer_ifindex, d->ipv4_at == ETHERNET ? 0 : BPF_F_INGRESS);
 	if (!(d->more | excess))
 		return CONSUMED;

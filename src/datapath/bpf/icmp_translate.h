@@ -111,6 +111,14 @@ INLINE be32 reporter(const struct scratch *s, const struct address6 *source)
 	return is_relay(source) && is_routable(ipv4_in_dmr(source)) ? ipv4_in_dmr(source) : DUMMY_ADDRESS;
 }
 
+/* Under MAP-T, errors from inside the DMR are the IPv4 internet's, and traceroute causes Time Exceeded on purpose. */
+INLINE bool tells_of_ipv6_path(const struct ipv6 *ip6, const struct icmp *error)
+{
+	if (config.translate)
+		return error->type == ICMP6_UNREACHABLE && !is_relay(&ip6->source) && !is_own6(&ip6->source);
+	return error->type != ICMP6_TOO_BIG;
+}
+
 /* Leaves an ICMPv4 error in the buffer, addressed as if it had crossed the IPv4 internet. */
 INLINE verdict error_to_ipv4(struct __sk_buff *skb, const struct ipv6 *ip6, const struct icmp *received)
 {
@@ -129,6 +137,8 @@ INLINE verdict error_to_ipv4(struct __sk_buff *skb, const struct ipv6 *ip6, cons
 			return DROP_UNKNOWN_SOURCE;
 		return DROP_RELAY_REJECTED;
 	}
+	if (tells_of_ipv6_path(ip6, received))
+		count(COUNT_RELAY_UNREACHABLE);
 	reload();
 
 	u32 overhead = s->quote.transport - QUOTE6_AT - (config.translate ? IPV4 : 0);

@@ -117,7 +117,10 @@ INLINE verdict inbound_error(struct __sk_buff *skb, struct packet *p, const stru
 
 	TRY(check_source_port(sender, &ends, has_ports(&s->quote)));
 	TRY(ends_from_wire(&ends, &s->quote, s->quote.kind == KIND_REPLY));
-	return rewrite_error(skb, s, p, &ends, false);
+	TRY(rewrite_error(skb, s, p, &ends, false));
+	if (!p->hairpin)
+		count(COUNT_ERRORS_RECEIVED);
+	return GO;
 }
 
 INLINE verdict inbound_flow(struct __sk_buff *skb, struct packet *p, const struct ipv6 *ip6, const struct sender *sender)
@@ -154,7 +157,7 @@ INLINE verdict write_ipv4(struct __sk_buff *skb, const struct packet *p)
 	});
 }
 
-INLINE verdict inbound(struct __sk_buff *skb)
+INLINE verdict inbound(struct __sk_buff *skb, bool *hairpin)
 {
 	struct packet p = {};
 	struct sender sender;
@@ -162,6 +165,7 @@ INLINE verdict inbound(struct __sk_buff *skb)
 
 	TRY(unchain(skb));
 	TRY(parse_ipv6(skb, &ip6));
+	*hairpin = p.hairpin = is_own6(&ip6.source);
 	if (config.translate && rare(was_routed(skb)) && ip6.hop_limit < 255)
 		ip6.hop_limit++;
 	verdict known_sender = identify(&sender, &ip6.source);

@@ -31,6 +31,8 @@ struct packet {
 	bool reassembled;
 	/* It came with an IPv6 Fragment header, which gave it its identifier. */
 	bool was_fragment;
+	/* It comes in, but from this CE itself. */
+	bool hairpin;
 };
 
 /* A flow's two ends, seen from the CE. Ports are in host order. */

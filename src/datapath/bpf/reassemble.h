@@ -148,7 +148,7 @@ INLINE verdict reassemble_ipv4(struct __sk_buff *skb, struct packet *p, enum sta
 	struct datagram_key key = { *sender, p->ip.source, p->ip.destination, p->ip.id, p->ip.protocol, stage };
 	struct fragment f = { p->transport, (flags & IPV4_OFFSET) * 8, p->length, flags & IPV4_MF, p->ip.tos & ECN_MASK };
 
-	TRY(reassemble(skb, s, &key, &f, config.translate && stage == STAGE_OUTBOUND));
+	TRY(reassemble(skb, s, &key, &f, (config.translate && stage == STAGE_OUTBOUND) || p->ip.protocol == PROTO_ICMP));
 
 	u32 total = ipv4_header_length(&p->ip) + s->tally.length;
 	u64 old = sum_ipv4(&p->ip);

@@ -27,6 +27,7 @@ struct departure {
 	u32 fragment_size, sent;
 	/* The IPv4 flags and offset of the whole. */
 	u32 flags;
+	u32 hairpin;
 };
 
 /* What the fragments of one datagram have added up to so far. */

@@ -40,9 +40,8 @@ INLINE int send_finished(struct __sk_buff *skb)
 }
 
 /* The veth pair drops a packet above its MTU, which is to limit only what we send. Such a packet goes around it. */
-INLINE int send_to_lan(struct __sk_buff *skb, struct counters *counters, bool from_wan)
+INLINE int send_to_lan(struct __sk_buff *skb, bool from_wan)
 {
-	count_traffic(counters, skb, COUNT_RX_PACKETS);
 	if (rare(skb->len > ETHERNET + config.mtu) && !skb->gso_size)
 		return bpf_redirect(config.map_ifindex, BPF_F_INGRESS);
 	return from_wan ? send_down() : TC_PASS;

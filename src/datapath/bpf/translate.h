@@ -52,19 +52,8 @@ INLINE verdict supply_udp_checksum(struct __sk_buff *skb, const struct packet *p
 
 	if (length < sizeof(p->icmp) || length > p->length || (p->reassembled && length != p->length))
 		return DROP_MALFORMED;
-	if (!p->reassembled) {
-		s->tally.sum = 0;
-		s->cursor = 0;
-#pragma nounroll
-		for (int i = 0; i < PIECES_PER_PACKET; i++) {
-			reload();
-			if (s->cursor >= length)
-				break;
-			TRY(sum_bytes(skb, s, p->transport + s->cursor, min(length - s->cursor, PIECE)));
-			s->tally.sum += fold(s->sum);
-			s->cursor += PIECE;
-		}
-	}
+	if (!p->reassembled)
+		TRY(sum_all_bytes(skb, s, p->transport, length));
 	u16 checksum = ~fold(pseudo4(p) + sum_length_and_protocol(length, PROTO_UDP) + s->tally.sum);
 
 	return store16(skb, p->transport + checksum_offset(PROTO_UDP), checksum ?: 0xffff);

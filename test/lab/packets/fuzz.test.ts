@@ -188,7 +188,8 @@ rig.each(
         usedAt = performance.now();
       });
       const after = rig.counters();
-      const passed = after.rx_packets + after.tx_packets - before.rx_packets - before.tx_packets - ofBystanders;
+      const total = ({ rx_packets, tx_packets, hairpinned }) => rx_packets + tx_packets + hairpinned;
+      const passed = total(after) - total(before) - ofBystanders;
       assert.ok(passed > RUNS / 10, `${passed} packets got through, so the mutants reach past the first checks`);
       for (const flow of bystanders) flow.passes();
       rig.lab.ce.run('conntrack -F');

@@ -20,6 +20,7 @@ import {
   TIME_EXCEEDED,
 } from './support/errors';
 import { type Crossing, Flow, PROTOCOLS } from './support/flow';
+import { cut4 } from './support/fragments';
 import { ANY, Rig } from './support/rig';
 import {
   behind,
@@ -69,6 +70,33 @@ rig.each(MODES, (mode) => {
         rig.crosses('lan', outboundError(rig, about, TIME_EXCEEDED, length, SECOND_LAN_HOST));
       }
     }
+  });
+
+  test('an error that is longer than the MTU is cut, not lost, once its checksum is verified', () => {
+    const flow = new Flow(rig);
+    const [incoming, outgoing] = [flow.inbound({ data: payload(2000) }), flow.outbound({ data: payload(2000) })];
+    // A tunnel keeps the first fragment. RFC 4443 2.4 (c) allows an IPv6 error 1,280 bytes.
+    const { wan } = outboundError(rig, incoming, PORT_UNREACHABLE, mode === 'map-t' ? 1212 : 1432);
+    const { lan } = outboundError(rig, incoming, PORT_UNREACHABLE, 1472);
+    rig.expect('lan', [lan], { wan: [wan] });
+    if (mode === 'map-t') return;
+
+    const pieces = (icmp) => {
+      const error = error4({ src: ROUTER4, dst: rig.line.ipv4 }, icmp, quoteOf(rig, outgoing.ipv4));
+      return cut4(rig, error, 1000).map((fragment) => rig.fromRelay(fragment));
+    };
+    rig.expect('wan', pieces(TIME_EXCEEDED[0]), { lan: [inboundError(rig, outgoing, TIME_EXCEEDED, 992).lan] });
+    rig.expect('wan', pieces({ ...TIME_EXCEEDED[0], chksum: 1 }), { counted: { bad_checksum: 1 } });
+  });
+
+  test('errors are counted, and apart from them those that say that the relay is out of reach', () => {
+    const about = new Flow(rig).outbound();
+    rig.assertCounts({ errors_received: 1, relay_unreachable: 0 }, () =>
+      rig.crosses('wan', inboundError(rig, about, PORT_UNREACHABLE)),
+    );
+    rig.assertCounts({ errors_received: 1, relay_unreachable: 1 }, () =>
+      rig.crosses('wan', networkError(rig, about, [HOST_UNREACHABLE, [1, 0]])),
+    );
   });
 
   test('an error keeps its DSCP', () => {
@@ -169,7 +197,9 @@ rig.each(MODES, (mode) => {
     rig.lab.ce.run(`nft 'table ip forwards { chain in { type nat hook prerouting priority dstnat;
       ip daddr ${ipv4} udp dport ${port} dnat to ${SECOND_LAN_HOST}:80; }; }'`);
     const sent = [IP({ src: LAN_HOST, dst: ipv4 }), UDP({ sport: new Flow(rig).lanPort, dport: port }), payload(9)];
-    const [arrived] = rig.send('lan', sent).lan;
+    const [arrived] = rig.assertCounts({ hairpinned: 1, rx_packets: 0, tx_packets: 0 }, () =>
+      rig.send('lan', sent),
+    ).lan;
     const [ip, udp] = rig.scapy.read(arrived).map(({ fields }) => fields);
     assert.deepEqual([ip.src, ip.dst, rig.line.owns(udp.sport as number)], [ipv4, SECOND_LAN_HOST, true]);
 
