@@ -6,7 +6,8 @@ set -eu
 
 architecture=$1
 case $architecture in
-amd64) cpu=x86_64 family=x86 suites=trixie packages="linux-image-amd64 quickjs jool-tools ppp pppoe" ;;
+amd64) cpu=x86_64 family=x86 suites=trixie packages="linux-image-amd64 quickjs jool-tools ppp pppoe kea-dhcp6-server radvd" ;;
+arm64) cpu=aarch64 family=arm suites=trixie packages="linux-image-arm64 quickjs" ;;
 armhf) cpu=arm family=arm suites=trixie packages="linux-image-armmp quickjs" ;;
 s390x) cpu=s390x family=s390x suites="bookworm bookworm-backports" packages=linux-image-s390x/bookworm-backports ;;
 mipsel) cpu=mipsel family=mips suites=bookworm packages=linux-image-4kc-malta ;;
@@ -52,19 +53,19 @@ prepare_modules() (
 	depmod -b "$root" "$release"
 )
 
-# BusyBox, and the modules that mount the root, numbered in the order of loading.
+# BusyBox, and the modules that mount the root, numbered in the order of loading. Another kernel has them built in.
 # 9p2000.u names its errors; 9p2000.L sends the host's numbers, which MIPS reads wrongly.
 pack_initramfs() (
-	mkdir -p "$guest/early" && cd "$guest/early" && mkdir bin modules root
+	mkdir -p "$guest/early" && cd "$guest/early" && mkdir -p bin "modules/$release" root
 	cp "$root/usr/bin/busybox" bin/
 	number=10
 	for module in $(modprobe -qaD -d "$root" -S "$release" virtio_pci virtio_ccw 9pnet_virtio 9p |
 		awk '$1 == "insmod" && !seen[$2]++ { print $2 }'); do
-		cp "$module" "modules/$((number += 1)).ko"
+		cp "$module" "modules/$release/$((number += 1)).ko"
 	done
 	cat >init <<-'INIT'
 		#!/bin/busybox sh
-		for module in /modules/*; do busybox insmod "$module"; done
+		for module in /modules/$(busybox uname -r)/*; do [ ! -f "$module" ] || busybox insmod "$module"; done
 		options=trans=virtio,version=9p2000.u,msize=512000
 		busybox mount -t 9p -o ro,cache=loose,$options root /root
 		busybox mount -t 9p -o $options mapce /root/mapce

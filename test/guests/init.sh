@@ -5,6 +5,12 @@ busybox mount -t devtmpfs devtmpfs /dev
 busybox mount -t tmpfs tmpfs /run
 busybox mount -t tmpfs tmpfs /tmp
 
+# The host's other directories, each with the tag and the place that the file `shares` gives it.
+while read -r tag place; do
+	busybox mkdir -p "$place"
+	busybox mount -t 9p -o ro,cache=loose,trans=virtio,version=9p2000.L,msize=512000 "$tag" "$place"
+done </mapce/shares
+
 # BusyBox stands in for whatever Debian's packages did not bring.
 busybox mkdir /run/busybox
 busybox --install -s /run/busybox

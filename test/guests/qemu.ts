@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 import { ROOT } from '../lab/support/lab';
 
@@ -12,6 +12,7 @@ const ICOUNT = '-icount shift=0';
 
 const MACHINES = {
   amd64: { hardware: `-machine pc ${ICOUNT}`, console: 'ttyS0' },
+  arm64: { hardware: `-machine virt -cpu cortex-a53 ${ICOUNT}`, console: 'ttyAMA0' },
   armhf: { hardware: `-machine virt,highmem=off -cpu cortex-a15 ${ICOUNT}`, console: 'ttyAMA0' },
   s390x: { hardware: `-cpu qemu ${ICOUNT}`, console: 'ttysclp0' },
   // This board's clock jumps when instructions are counted.
@@ -23,12 +24,30 @@ export type Architecture = keyof typeof MACHINES;
 interface Options {
   /** Host files by the names that they get in the guest's working directory. */
   files?: Record<string, string>;
+  /** Host directories by where the guest sees them, read-only. A new place has to be under /run. */
+  shares?: Record<string, string>;
   kernelFlags?: string[];
   /** Called with the guest's working directory after a run that succeeded. */
   collect?(directory: string): void;
 }
 
-const DEADLINE = 30 * 60_000;
+const DEADLINE = 60 * 60_000;
+
+/** A directory with `kernel` and `lib/modules`, to boot in place of Debian's. See docs/portability.md. */
+export const KERNEL = process.env.GUEST_KERNEL ? resolve(process.env.GUEST_KERNEL) : undefined;
+
+/** Any warning of the kernel's ends the run. */
+const KERNEL_FLAGS = 'quiet panic=-1 panic_on_warn=1 oops=panic mitigations=off';
+
+/** The kernel hands the words of its command line that it does not know to the environment. */
+const SETTINGS = ['FUZZ_SEED', 'TRAINS', 'ONLY', 'PROFILE'].flatMap((name) =>
+  process.env[name] ? `${name}=${process.env[name]}` : [],
+);
+
+function sharesOf({ shares = {} }: Options) {
+  const all = { ...(KERNEL && { '/usr/lib/modules': join(KERNEL, 'lib/modules') }), ...shares };
+  return Object.entries(all).map(([place, path], index) => ({ place, path, tag: `share${index}` }));
+}
 
 /** Lays out what the lab needs of a checkout, compiled: tsx would need a binary for each CPU. */
 function stageProgram(directory: string, program: string) {
@@ -37,30 +56,33 @@ function stageProgram(directory: string, program: string) {
   writeFileSync(join(directory, 'job.sh'), 'node --test-reporter=spec test/lab/support/main.js');
 }
 
-function stage(directory: string, program: string, files: Record<string, string>) {
+function stage(directory: string, program: string, options: Options) {
+  const shares = sharesOf(options).map(({ tag, place }) => `${tag} ${place}\n`);
+  writeFileSync(join(directory, 'shares'), shares.join(''));
   if (program.endsWith('.sh')) cpSync(program, join(directory, 'job.sh'));
   else stageProgram(directory, program);
-  const agent = 'build/lab-agent.js';
+  const built = ['dist', 'build/lab-agent.js', 'build/guests'].filter((path) => existsSync(join(ROOT, path)));
   const copies = {
-    dist: join(ROOT, 'dist'),
-    [agent]: join(ROOT, agent),
+    ...Object.fromEntries(built.map((path) => [path, join(ROOT, path)])),
     'init.sh': join(__dirname, 'init.sh'),
-    ...files,
+    ...options.files,
   };
   for (const [name, source] of Object.entries(copies)) cpSync(source, join(directory, name), { recursive: true });
 }
 
-function commandLine(architecture: Architecture, directory: string, { kernelFlags = [] }: Options) {
+function commandLine(architecture: Architecture, directory: string, options: Options) {
   const machine = MACHINES[architecture];
   const guest = join(ROOT, '.tools/guests', architecture);
   if (!existsSync(join(guest, 'initramfs'))) throw new Error(`run "scripts/setup-guest.sh ${architecture}" first`);
+  if (KERNEL && !existsSync(join(KERNEL, 'kernel'))) throw new Error(`GUEST_KERNEL: ${KERNEL} has no file "kernel"`);
   const share = (path: string, tag: string) => `local,security_model=none,path=${path},mount_tag=${tag}`;
   return [
     join(guest, 'qemu'),
     ...`${machine.hardware} -nodefaults -nic none -display none -serial stdio -no-reboot -m 1024`.split(' '),
-    ...['-kernel', join(guest, 'kernel'), '-initrd', join(guest, 'initramfs')],
-    ...['-append', [`console=${machine.console} quiet panic=-1 mitigations=off`, ...kernelFlags].join(' ')],
+    ...['-kernel', join(KERNEL ?? guest, 'kernel'), '-initrd', join(guest, 'initramfs')],
+    ...['-append', [`console=${machine.console}`, KERNEL_FLAGS, ...SETTINGS, ...(options.kernelFlags ?? [])].join(' ')],
     ...['-virtfs', `${share(join(guest, 'root'), 'root')},readonly=on`, '-virtfs', share(directory, 'mapce')],
+    ...sharesOf(options).flatMap(({ path, tag }) => ['-virtfs', `${share(path, tag)},readonly=on`]),
   ];
 }
 
@@ -68,7 +90,7 @@ function commandLine(architecture: Architecture, directory: string, { kernelFlag
 export async function runInGuest(architecture: Architecture, program: string, options: Options = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'mapce-guest-'));
   process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
-  stage(directory, program, options.files ?? {});
+  stage(directory, program, options);
   const [qemu, ...args] = commandLine(architecture, directory, options);
   const child = spawn(qemu, args, { stdio: ['ignore', 'inherit', 'inherit'], timeout: DEADLINE });
   process.on('exit', () => child.kill());

@@ -12,7 +12,6 @@ const ROUNDS = 3;
 /** Makes the smallest Ethernet frame. */
 const PAYLOAD = 'x'.repeat(18);
 
-/** The kernel hands the words of its command line that it does not know to the environment. */
 const { ONLY, PROFILE } = process.env;
 
 function cost(lab: Lab, from: Side, frame: Buffer, arrivals: () => number, label: string) {
