@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import type { Kea } from '../lab/support/kea';
-import { type Lab, subscriber, until } from '../lab/support/lab';
+import { awaitCarrier, type Lab, subscriber, until } from '../lab/support/lab';
 import type { Advertiser } from './support/advertiser';
 import { assertCarries, assertHitless, carriesAgain, hasMapDevice, moveRelay } from './support/checks';
 import { LONG_LEASE, openLine } from './support/line';
@@ -61,9 +61,11 @@ for (const command of [
 
 test('the line follows a flap of the WAN', async () => {
   lab.isp.run('ip link set ce0 down');
-  await until('IPv4 to end', () => !hasMapDevice(lab));
+  await until('IPv4 to end', () => !hasMapDevice(lab) && !router.interface()?.up);
   lab.isp.run(`ip link set ce0 up; ip address replace fe80::1/64 dev ce0
     ip neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev ce0`);
+  // Kea opens no socket on a device whose carrier the kernel has yet to notice.
+  awaitCarrier(lab.isp, 'ce0');
   lab.route(line.prefix);
   await kea.offer({ line, times: LONG_LEASE });
   await router.hasAddress(line.ipv4);
