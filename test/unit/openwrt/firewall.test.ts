@@ -61,7 +61,7 @@ test('a zone holds a network by its name, or by its device', () => {
   assert.deepEqual(found, ['wan', 'tunnels', undefined]);
 });
 
-test("the map device joins fw4's flowtable, if that is for software and lacks it", () => {
+test("the map device joins fw4's flowtable, with its flags, if that lacks it", () => {
   assert.deepEqual(
     [1, 0].map((value) => wantsOffload([uci('defaults', { flow_offloading: value })])),
     [true, false],
@@ -75,8 +75,12 @@ test("the map device joins fw4's flowtable, if that is for software and lacks it
     joinFlowtable({ exec }, [lineWith().line]);
     return inputs;
   };
-  assert.match(commands(0, 'devices = { br-lan, wan }')[0], /^add flowtable inet fw4 ft .*"map-wan6_map"/);
-  for (const listing of ['devices = { br-lan, map-wan6_map }', 'devices = { "map-wan6_map" }', 'flags offload']) {
+  assert.match(
+    commands(0, 'devices = { br-lan, wan }')[0],
+    /^add flowtable inet fw4 ft .*"map-wan6_map" }; counter; }/,
+  );
+  assert.match(commands(0, 'devices = { lan1, wan }\nflags offload')[0], /"map-wan6_map" .* flags offload; }/);
+  for (const listing of ['devices = { br-lan, map-wan6_map }', 'devices = { "map-wan6_map" }']) {
     assert.deepEqual(commands(0, listing), []);
   }
   assert.deepEqual(commands(1, ''), []);
