@@ -3,9 +3,10 @@ import type { Host } from '../host/host';
 import { slotOf } from '../plan/names';
 import type { Plan } from '../plan/plan';
 import { loadBorrowed, updateBorrowed } from '../state/borrowed';
-import type { Filter } from './hooks';
+import { type Filter, type HookKind, hasEgressFilters } from './hooks';
 import { type Observation, peersOf } from './observe';
 import { loadPrograms, preparePrograms } from './programs';
+import { harmlessHook, isQosifys, reattachQosify } from './shapers';
 import { commandStep, type Step, step } from './step';
 import { run, runAll } from './tools';
 
@@ -29,15 +30,39 @@ function placesOf({ peer, wan, slot }: Plan): Place[] {
   ];
 }
 
-/**
- * The WAN gets the plain ingress qdisc: SQM can replace that one, while clsact would make it fail. `replace` keeps one
- * that is there, and SQM may have added or removed its own since the WAN was observed.
- */
-function hookCommands({ peer, wan }: Plan, { hooks }: Observation): string[][] {
+const isForeign = ({ name = '' }: Filter): boolean => slotOf(name) === undefined;
+
+/** Whether the WAN's qdisc is one that mapce added, is in a shaper's way, and can go without a loss to anyone. */
+function isInTheWay(host: Host, wan: string, seen: Observation, harmless: HookKind | undefined): boolean {
+  const kind = seen.hooks.get(wan);
+  if (kind === undefined || kind === harmless || !loadBorrowed(host).qdiscs.includes(wan)) return false;
+  const others = seen.filters.filter((filter) => filter.device === wan && isForeign(filter));
+  return kind === 'ingress' ? others.every(isQosifys) : others.length === 0 && !hasEgressFilters(host, wan);
+}
+
+function noteBorrowed(host: Host, wan: string, isOurs: boolean): void {
+  updateBorrowed(host, ({ qdiscs }) => ({
+    qdiscs: [...qdiscs.filter((device) => device !== wan), ...(isOurs ? [wan] : [])],
+  }));
+}
+
+function makeWayStep(host: Host, wan: string, kind: HookKind, harmless: HookKind | undefined): Step {
+  return step('programs', `remove the ${kind} qdisc of ${wan}, to make way for a shaper`, () => {
+    runAll(host, 'tc', [
+      ['qdisc', 'delete', 'dev', wan, kind],
+      ...(harmless ? [['qdisc', 'replace', 'dev', wan, harmless]] : []),
+    ]);
+    noteBorrowed(host, wan, harmless !== undefined);
+    if (kind === 'ingress') reattachQosify(host);
+  });
+}
+
+/** `replace` keeps a qdisc that is there, and SQM may have added or removed its own since the WAN was observed. */
+function hookCommands({ peer, wan }: Plan, { hooks }: Observation, wanHook: HookKind | undefined): string[][] {
   return [
     ...(hooks.get(peer) === 'ingress' ? [['qdisc', 'delete', 'dev', peer, 'ingress']] : []),
     ...(hooks.get(peer) === 'clsact' ? [] : [['qdisc', 'add', 'dev', peer, 'clsact']]),
-    ...(hooks.get(wan) === 'clsact' ? [] : [['qdisc', 'replace', 'dev', wan, 'ingress']]),
+    ...(wanHook ? [['qdisc', 'replace', 'dev', wan, wanHook]] : []),
   ];
 }
 
@@ -49,22 +74,25 @@ export function programSteps(host: Host, plan: Plan, seen: Observation): Step[] 
     seen.filters.some(
       ({ device, hook, name }) => device === place.device && hook === place.hook && name === label(place),
     );
-  const places = placesOf(plan);
-  if (places.every(isHeld)) return [];
+  const [present, harmless] = [seen.hooks.get(plan.wan), harmlessHook(host)];
+  const clearing =
+    present && isInTheWay(host, plan.wan, seen, harmless) ? [makeWayStep(host, plan.wan, present, harmless)] : [];
+  const wanHook = present && clearing.length === 0 ? present : harmless;
+  const places = placesOf(plan).filter(({ device }) => wanHook || device !== plan.wan);
+  if (clearing.length === 0 && places.every(isHeld)) return [];
 
   const attach = (pins: string): void => {
-    if (!seen.hooks.has(plan.wan))
-      updateBorrowed(host, ({ qdiscs }) => ({ qdiscs: [...new Set([...qdiscs, plan.wan])] }));
+    if (wanHook && !present) noteBorrowed(host, plan.wan, true);
     const filters = places.map((place) => {
       const pin = `${pins}/${label(place)}`;
       host.rename(`${pins}/mapce_${place.program}`, pin);
       const where = ['dev', place.device, place.hook, 'pref', `${place.pref}`, 'handle', '1'];
       return ['filter', 'replace', ...where, 'protocol', place.protocol, 'bpf', 'da', 'pinned', pin];
     });
-    runAll(host, 'tc', [...hookCommands(plan, seen), ...filters]);
+    runAll(host, 'tc', [...hookCommands(plan, seen, wanHook), ...filters]);
   };
-  const action = `load the eBPF programs on ${plan.peer} and ${plan.wan}`;
-  return [step('programs', action, () => attach(loadPrograms(host, plan, programs, seen)))];
+  const action = `load the eBPF programs on ${plan.peer}${wanHook ? ` and ${plan.wan}` : ''}`;
+  return [...clearing, step('programs', action, () => attach(loadPrograms(host, plan, programs, seen)))];
 }
 
 /** Removes the WAN filters of domains that are gone, and of `slot` from every device but `keep`. */
@@ -85,8 +113,10 @@ export function strayFilterSteps(host: Host, seen: Observation, slot: number | u
     .qdiscs.filter(isIdle)
     .map((wan) =>
       step('programs', `remove the ingress qdisc of ${wan}`, () => {
-        if (seen.hooks.get(wan) === 'ingress') run(host, ['tc', 'qdisc', 'delete', 'dev', wan, 'ingress']);
-        updateBorrowed(host, ({ qdiscs }) => ({ qdiscs: qdiscs.filter((device) => device !== wan) }));
+        const kind = seen.hooks.get(wan);
+        if (kind === 'ingress' || (kind && !hasEgressFilters(host, wan)))
+          run(host, ['tc', 'qdisc', 'delete', 'dev', wan, kind]);
+        noteBorrowed(host, wan, false);
       }),
     );
   return [...removals, ...returns];

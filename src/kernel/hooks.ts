@@ -15,9 +15,11 @@ export interface Filter extends Place {
   readonly programId?: number;
 }
 
+export type HookKind = 'ingress' | 'clsact';
+
 export interface Hooks {
-  /** The kind of qdisc, `ingress` or `clsact`, of each device that can hold filters. */
-  readonly hooks: ReadonlyMap<string, string>;
+  /** The kind of qdisc of each device that can hold filters. */
+  readonly hooks: ReadonlyMap<string, HookKind>;
   readonly filters: readonly Filter[];
 }
 
@@ -34,9 +36,9 @@ function parseFilters(text: string): RawFilter[] {
     return JSON.parse(text || '[]') as RawFilter[];
   } catch {
     // Some actions print text into the JSON. Such filters are not ours, but they are in use.
-    const ours = text.matchAll(/"pref":(\d+),"kind":"bpf",[^{}]*\{[^{}]*"bpf_name":"(mapce[^"]*)"/g);
-    const salvaged = [...ours].map(([, pref, name]) => ({ pref: Number(pref), options: { bpf_name: name } }));
-    return [{ pref: 0, options: {} }, ...salvaged];
+    const found = text.matchAll(/"pref":(\d+),[^{}]*"options":\{(?:[^{}]*"bpf_name":"([^"]*)")?/g);
+    const salvaged = [...found].map(([, pref, name]) => ({ pref: Number(pref), options: { bpf_name: name } }));
+    return salvaged.length > 0 ? salvaged : [{ pref: 0, options: {} }];
   }
 }
 
@@ -52,6 +54,11 @@ function askAtOnce(host: Host, places: readonly Place[]): string[] {
   return status === 0 && lines.length === places.length + 1 ? lines : [];
 }
 
+/** `observeHooks` reads the egress of mapce's own devices only. */
+export function hasEgressFilters(host: Host, device: string): boolean {
+  return host.exec(['tc', ...showFilters({ device, hook: 'egress' })]).stdout.trim() !== '';
+}
+
 export function observeHooks(host: Host, devices: readonly string[]): Hooks {
   const places = devices.flatMap((device): Place[] => [
     { device, hook: 'ingress' },
@@ -60,7 +67,7 @@ export function observeHooks(host: Host, devices: readonly string[]): Hooks {
   const [listing, ...answers] = askAtOnce(host, places);
   const qdiscs = (listing ? JSON.parse(listing) : query(host, ['tc'], [QDISCS])[0]) as { kind: string; dev: string }[];
   const hooks = new Map(
-    qdiscs.filter(({ kind }) => /^(ingress|clsact)$/.test(kind)).map(({ dev, kind }) => [dev, kind]),
+    qdiscs.filter(({ kind }) => /^(ingress|clsact)$/.test(kind)).map(({ dev, kind }) => [dev, kind as HookKind]),
   );
   const filters = places.flatMap((place, index) => {
     const kind = hooks.get(place.device);

@@ -5,7 +5,7 @@ import { MapceError } from '../map/errors';
 /** The package that has each tool, on Debian and on OpenWrt. */
 export const TOOL_PACKAGES: Readonly<Record<string, string>> = {
   ip: 'iproute2 (ip-tiny on OpenWrt)',
-  tc: 'iproute2 (tc-bpf on OpenWrt)',
+  tc: 'iproute2 (tc-tiny on OpenWrt)',
   nft: 'nftables (nftables-json on OpenWrt)',
   bpftool: 'bpftool (bpftool-minimal on OpenWrt)',
   conntrack: 'conntrack',
@@ -17,7 +17,7 @@ const REMEDIES: readonly (readonly [tool: string, symptom: RegExp, remedy: strin
   ['ip', /Unknown device type/, 'the kernel needs veth devices (kmod-veth on OpenWrt)'],
   ['ip', /BusyBox/, `install ${TOOL_PACKAGES.ip}`],
   ['tc', /qdisc kind is unknown/, 'the kernel needs the ingress and clsact qdiscs (kmod-sched-core on OpenWrt)'],
-  ['tc', /classifier not found|Unknown filter/, 'the kernel and tc need the bpf classifier (kmod-sched-bpf, tc-bpf)'],
+  ['tc', /classifier not found|Unknown filter/, 'the kernel needs the bpf classifier (kmod-sched-bpf on OpenWrt)'],
   ['nft', /not supported|No such file/, 'the kernel needs NAT for nftables (kmod-nft-nat on OpenWrt)'],
   ['bpftool', /./, 'mapce needs Linux 6.6 or later, with eBPF'],
   ['mount', /unknown filesystem|No such device/, 'the kernel needs eBPF and its file system'],

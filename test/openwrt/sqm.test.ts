@@ -4,28 +4,7 @@ import { test } from 'node:test';
 import { subscriber, until } from '../lab/support/lab';
 import { assertCarries, carriesAgain } from './support/checks';
 import { bootLine } from './support/line';
-
-const SIZE = 300_000;
-
-const queue = (device: string) => `config queue
-	option enabled '1'
-	option interface '${device}'
-	option download '20000'
-	option upload '20000'
-	option qdisc 'pfifo'
-	option script 'simplest.qos'
-`;
-
-async function assertShaped(lab, router, device: string) {
-  const sent = () =>
-    [device, `ifb4${device}`.slice(0, 15)].map((name) => {
-      const root = router.run(`tc -s qdisc show dev ${name} root`);
-      return Number(/htb.*\n Sent (\d+)/.exec(root)?.[1]);
-    });
-  const before = sent();
-  assert.ok(await lab.lan.probe.echo('tcp', SIZE));
-  for (const [index, bytes] of sent().entries()) assert.ok(bytes - before[index] >= SIZE, `${sent()} after ${before}`);
-}
+import { assertShaped, ifbOf, sqmConfig } from './support/shapers';
 
 for (const [mode, device] of [
   ['map-t', 'wan0'],
@@ -35,14 +14,13 @@ for (const [mode, device] of [
   test(`${mode}: SQM on ${device} shapes both ways, whichever starts first`, async (t) => {
     const line = subscriber(mode);
     const { lab, router } = await bootLine(t, line, {}, (router) => {
-      router.write('/etc/config/sqm', queue(device));
+      router.write('/etc/config/sqm', sqmConfig(device, 'pfifo', 'simplest.qos'));
       router.run('service sqm enable; uci set firewall.@defaults[0].drop_invalid=1; uci commit');
     });
-    const isShaping = () => router.attempt(`tc filter show dev ${device} ingress`).stdout.includes('mirred');
     await router.hasAddress(line.ipv4);
-    await until('SQM', isShaping);
+    await until('SQM', () => ifbOf(router, device));
     await assertCarries(lab, line);
-    await assertShaped(lab, router, device);
+    await assertShaped(lab, router, device, 'htb');
     assert.ok(await lab.lan.probe.echo('udp', 5000));
 
     router.run('service sqm stop 2>&1');
@@ -50,12 +28,12 @@ for (const [mode, device] of [
     await router.renew();
     router.run('service sqm start 2>&1');
     await assertCarries(lab, line);
-    await assertShaped(lab, router, device);
+    await assertShaped(lab, router, device, 'htb');
 
     router.run('service mapce restart');
     await carriesAgain(lab, line);
     await router.settled();
-    await assertShaped(lab, router, device);
+    await assertShaped(lab, router, device, 'htb');
     assert.equal(router.status().state, 'up');
     assert.doesNotMatch(router.run('conntrack -L -f ipv6 2>&1'), new RegExp(line.ipv6));
 

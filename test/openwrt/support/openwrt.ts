@@ -131,6 +131,11 @@ export class OpenWrt {
       [ ! -x /etc/init.d/${name} ] || service ${name} enable`);
   }
 
+  /** Adds a package that the tree keeps in /opt, since its mere presence changes what mapce does. */
+  unpack(name: 'qosify') {
+    this.run(`cp -a /opt/${name}/. /; service ${name} enable`);
+  }
+
   /** Makes odhcp6c renew now, and waits for its scripts. */
   async renew() {
     const calls = () => this.run('cat /tmp/odhcp6c-events');
