@@ -8,7 +8,7 @@ import { PREFERENCE_FLAGS, preferencesFromArguments } from './source';
 
 export const run: Command = {
   summary: 'Be the DHCPv6 client, and keep IPv4 up for as long as the lease lasts',
-  usage: '--wan IF [--legacy] [--reserve PORTS] [--mtu N]',
+  usage: '--wan IF [--legacy] [--reserve PORTS] [--forward PROTO:PORT:HOST[:PORT]] [--mtu N]',
   flags: { ...SETTINGS_FLAGS, ...PREFERENCE_FLAGS },
   async run(host, args) {
     const wishes = { ...settingsFromArguments(args), preferences: preferencesFromArguments(args) };

@@ -2,6 +2,7 @@
 import { derive } from '../map/mapping';
 import { hasPort } from '../map/ports';
 import type { Domain, PortSet } from '../map/types';
+import { withoutReservations } from '../plan/settings';
 import type { Line } from '../state/line';
 import type { Change } from './platform';
 
@@ -46,7 +47,7 @@ function variant(line: Line, domain: Domain, offset: number, legacy: boolean): A
 export function alternativesTo(line: Line, domain: Domain): Alternative[] {
   // Trials go through the relay, and a reservation may not fit another set.
   const [bare, spoke] = [
-    { ...line, settings: { ...line.settings, reserve: [] } },
+    { ...line, settings: withoutReservations(line.settings) },
     { ...domain, fmrs: [] },
   ];
   const offsets = [domain.ports.offset, ...rivalSets(domain.ports).map(({ offset }) => offset)];

@@ -29,7 +29,7 @@ function isSilent({ host, line }: Subject, gateway: string): boolean {
 
 export function checkIPv6Route(subject: Subject): Finding {
   const { host, seen, line, domain } = subject;
-  const wan = describeWan(host, seen, line.wan);
+  const wan = describeWan(host, seen, line.wan, domain);
   const flags = findLink(seen.links, wan.name)?.flags ?? [];
   if (!flags.includes('UP')) return fail(`${wan.name} is down`, 'bring it up');
   if (flags.includes('NO-CARRIER')) return fail(`${wan.name} has no carrier`, 'check the cable and the modem');
@@ -45,7 +45,7 @@ export function checkIPv6Route(subject: Subject): Finding {
 
 export function checkMtu(subject: Subject): Finding {
   const { host, seen, line, domain, plan, platform } = subject;
-  const wan = describeWan(host, seen, line.wan);
+  const wan = describeWan(host, seen, line.wan, domain);
   const added = overhead(domain, line.settings);
   const most = Math.min(wan.mtu - added, CONSTANTS.MAX_MTU);
   const mtu = findLink(seen.links, plan.device)?.mtu ?? 0;
@@ -79,7 +79,7 @@ export function isShaped({ host, line }: Subject): boolean {
 /** On a line that only advertises a /64, the provider's router looks for the MAP address on the link. */
 function isOnLink({ host, seen, line, domain }: Subject): boolean {
   const subnet = prefix6(domain.ipv6, 64);
-  const { ethernet, routes } = describeWan(host, seen, line.wan);
+  const { ethernet, routes } = describeWan(host, seen, line.wan, domain);
   const addresses = findLink(seen.links, line.wan)?.addr_info.filter(({ family }) => family === 'inet6') ?? [];
   const onLink = routes.filter(({ gateway }) => gateway === undefined).map(({ destination }) => destination);
   if (!line.lease) onLink.push(...addresses.map(({ local }) => prefix6(parseIPv6(local), 64)));

@@ -34,6 +34,8 @@ export interface Host {
   exec(argv: readonly string[], input?: string): ExecResult;
   /** Like `exec`, and the result waits for the program. Until then it may run beside mapce. Call the result once. */
   start(argv: readonly string[], input?: string): () => ExecResult;
+  /** Like `exec`, a line of output at a time, without the empty ones. QuickJS holds no more than that line. */
+  lines(argv: readonly string[], input?: string): Generator<string, Omit<ExecResult, 'stdout'>>;
   /** Reads at most `limit` bytes. */
   readBytes(path: string, limit?: number): Uint8Array | undefined;
   readText(path: string): string | undefined;

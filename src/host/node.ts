@@ -85,6 +85,11 @@ export function nodeHost(): Host {
       const result = exec(argv, input);
       return () => result;
     },
+    *lines(argv, input) {
+      const result = exec(argv, input);
+      for (const [line] of result.stdout.matchAll(/^.+/gm)) yield line;
+      return result;
+    },
     readBytes: (path, limit = Infinity) => attempt('read', path, () => readUpTo(path, limit), missing),
     readText: (path) => attempt('read', path, () => fs.readFileSync(path, 'utf8'), missing),
     exists: (path) => fs.existsSync(path),

@@ -5,6 +5,8 @@ export interface StdFile {
   error(): boolean;
   fileno(): number;
   flush(): void;
+  /** Null at the end. */
+  getline(): string | null;
   puts(text: string): void;
   readAsString(): string;
   seek(offset: number, whence: number): number;

@@ -71,20 +71,46 @@ function drain(file: StdFile): string {
   return text;
 }
 
+interface Child {
+  readonly stdout: StdFile;
+  /** Call it once `stdout` is closed. */
+  wait(): Omit<ExecResult, 'stdout'>;
+}
+
 /** Only standard output is a pipe: with no way to poll while blocking, a second pipe could deadlock. */
-function start(argv: readonly string[], input = ''): () => ExecResult {
+function spawn(argv: readonly string[], input = ''): Child {
   const stdin = temporary(input);
   const stderr = temporary('');
   const [reader, writer] = os.pipe();
   const pid = os.exec(argv, { block: false, stdin: stdin.fileno(), stdout: writer, stderr: stderr.fileno() });
   os.close(writer);
   stdin.close();
-  return () => {
-    const stdout = drain(std.fdopen(reader, 'r'));
-    const [, wait] = os.waitpid(pid, 0);
-    stderr.seek(0, std.SEEK_SET);
-    return { status: wait & 0x7f ? 128 + (wait & 0x7f) : wait >> 8, stdout, stderr: drain(stderr) };
+  return {
+    stdout: std.fdopen(reader, 'r'),
+    wait() {
+      const [, wait] = os.waitpid(pid, 0);
+      stderr.seek(0, std.SEEK_SET);
+      return { status: wait & 0x7f ? 128 + (wait & 0x7f) : wait >> 8, stderr: drain(stderr) };
+    },
   };
+}
+
+function start(argv: readonly string[], input?: string): () => ExecResult {
+  const { stdout, wait } = spawn(argv, input);
+  return () => ({ stdout: drain(stdout), ...wait() });
+}
+
+function* lines(argv: readonly string[], input?: string): ReturnType<Host['lines']> {
+  const { stdout, wait } = spawn(argv, input);
+  let result: ReturnType<Child['wait']>;
+  try {
+    for (let line = stdout.getline(); line !== null; line = stdout.getline()) if (line) yield line;
+  } finally {
+    // A program that has more to say ends at its next write.
+    stdout.close();
+    result = wait();
+  }
+  return result;
 }
 
 function makeDirectory(path: string): void {
@@ -126,6 +152,7 @@ export function quickjsHost(): Host {
     setExitStatus: (status) => std.exit(status),
     exec: (argv, input) => start(argv, input)(),
     start,
+    lines,
     readBytes: (path, limit = Infinity) => read(path, (file) => readUpTo(file, limit)),
     readText: (path) => read(path, (file) => file.readAsString()),
     exists: (path) => os.realpath(path)[1] === 0,

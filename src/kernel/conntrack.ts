@@ -1,12 +1,14 @@
 /** Conntrack's IPv4 flows. */
 import type { Host } from '../host/host';
-import { run, toolFailure } from './tools';
+import { outputLines } from './lines';
+import { toolFailure } from './tools';
 
 export interface Flow {
   readonly protocol: string;
   readonly source: string;
   readonly destination: string;
   /** Undefined for ICMP and for protocols without ports. */
+  readonly sourcePort?: number;
   readonly destinationPort?: number;
   /** The source as NAT left it, with its port or ICMP identifier. */
   readonly natAddress: string;
@@ -20,19 +22,23 @@ export interface Flow {
 }
 
 const HEAD = '^(\\w+) +\\d+(?: (\\d+))?(?: ([A-Z_\\d]+))?';
-const TUPLE = ' src=(\\S+) dst=(\\S+)(?: sport=\\d+ dport=(\\d+)| type=\\d+ code=\\d+ id=(\\d+))?';
+const TUPLE = ' src=(\\S+) dst=(\\S+)(?: sport=(\\d+) dport=(\\d+)| type=\\d+ code=\\d+ id=(\\d+))?';
 
-/** One at a time, because a busy router has tens of thousands. */
-export function* listFlows(host: Host, natAddress?: string): Generator<Flow> {
-  const listing = run(host, ['conntrack', '-L', '-f', 'ipv4', ...(natAddress ? ['--reply-dst', natAddress] : [])]);
+/** One at a time, because a busy router has tens of thousands. `filter` holds more of conntrack's filter options. */
+export function* listFlows(host: Host, natAddress?: string, filter: readonly string[] = []): Generator<Flow> {
+  const argv = ['conntrack', '-L', '-f', 'ipv4', ...(natAddress ? ['--reply-dst', natAddress] : []), ...filter];
+  const pattern = new RegExp(`${HEAD}.*?${TUPLE}(.*?)${TUPLE}(.*)`);
   const number = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
-  for (const match of listing.matchAll(new RegExp(`${HEAD}.*?${TUPLE}(.*?)${TUPLE}(.*)`, 'gm'))) {
-    const [, protocol = '', seconds, state, source = '', destination = '', port, , between = ''] = match;
-    const [nat = '', natPort, natId, rest = ''] = match.slice(10);
+  for (const line of outputLines(host, argv)) {
+    const match = pattern.exec(line);
+    if (!match) continue;
+    const [, protocol = '', seconds, state, source = '', destination = '', sourcePort, port, , between = ''] = match;
+    const [nat = '', , natPort, natId, rest = ''] = match.slice(11);
     yield {
       protocol,
       source,
       destination,
+      sourcePort: number(sourcePort),
       destinationPort: number(port),
       natAddress: nat,
       natPort: number(natPort ?? natId),

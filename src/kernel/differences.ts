@@ -5,6 +5,7 @@ import { deviceName, innerAddress, tableName } from '../plan/names';
 import type { Plan } from '../plan/plan';
 import { leaseRoutes, type Route } from '../plan/routes';
 import type { Line } from '../state/line';
+import { defaultRouteSteps } from './default-route';
 import { addAddressSteps, deviceSteps, heldSlot, removeAddressSteps, staleAddresses } from './device';
 import { programSteps, strayFilterSteps } from './filters';
 import { allFlowsStep, staleFlowStep } from './flows';
@@ -16,7 +17,7 @@ import { restoreSysctlSteps, sysctlSteps } from './sysctl';
 
 const identity = ({ domain }: Line): string => JSON.stringify([domain?.ipv4, domain?.ports]);
 const natSettings = ({ settings, problem }: Line): string =>
-  JSON.stringify([settings.nat, settings.reserve, problem?.code]);
+  JSON.stringify([settings.nat, settings.reserve, settings.forwards, problem?.code]);
 
 /** The stored line is the last one applied in full, so comparing with it also covers a run that died halfway. */
 function flowSteps(
@@ -47,7 +48,11 @@ export function stepsToPlan(host: Host, line: Line, plan: Plan, seen: Observatio
   // A device that loses its last address loses its IPv4 routes with it.
   const bared = removals.length > 0 && !plan.address;
   const routes = seen.routes.filter((route) => !bared || route.device !== device);
-  const additions = addRouteSteps(host, wanted, routes);
+  // The default route comes last, so that no packet takes it before the rest is in place.
+  const additions = [
+    ...addRouteSteps(host, wanted, routes),
+    ...wanted.flatMap((route) => (route.destination === 'default' ? defaultRouteSteps(host, route, wan, routes) : [])),
+  ];
   return [
     ...programSteps(host, plan, seen),
     ...deviceSteps(host, plan, seen.links),

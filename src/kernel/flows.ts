@@ -11,26 +11,62 @@ import { inRanges } from '../plan/pool';
 import { deleteFlows, type Flow, listFlows } from './conntrack';
 import { type Step, step } from './step';
 
-function selectorOf({ pool, slot, address }: Plan, flow: Flow): string[] | undefined {
-  const { protocol, source, destination, natAddress, natPort = 0 } = flow;
-  const byAddress = ['--reply-dst', natAddress];
-  const byPair = [...byAddress, '--orig-src', source, '--orig-dst', destination];
-  const byPort =
-    protocol === 'tcp' || protocol === 'udp'
-      ? [...byAddress, '-p', protocol, '--reply-port-dst', `${natPort}`]
-      : undefined;
-  const precise = byPort ?? (protocol === 'icmp' ? [...byPair, '-p', protocol] : byPair);
-  if (natAddress !== address && natAddress === formatIPv4(innerAddress(slot))) {
-    if (!pool) return byAddress;
-    return natPort >= CONSTANTS.POOL_BASE + pool.size ? precise : undefined;
+/** Each deletion reads the whole table. This many are spent on flows that are only suspected, and not yet answered. */
+const MOST_SUSPECTS = 256;
+
+type Judge = (flow: Flow) => 'stale' | 'suspect' | undefined;
+
+function judgeBy({ pool, slot, address, nat }: Plan): Judge {
+  const [inner, alias] = [formatIPv4(innerAddress(slot)), formatIPv4(aliasAddress(slot))];
+  const forwards = nat.forwards
+    .filter(({ protocol }) => protocol === 'udp')
+    .map((forward) => ({ ...forward, host: formatIPv4(forward.host) }));
+  // A console that was running before its forward. A TCP connection would not survive the move.
+  const missesItsForward = ({ protocol, source, sourcePort = 0, natAddress, natPort = 0 }: Flow): boolean => {
+    const forward = forwards.find(({ host, hostPorts }) => host === source && inRanges([hostPorts], sourcePort));
+    if (protocol !== 'udp' || !forward) return false;
+    return natAddress === inner || (!inRanges([forward.ports], natPort) && !inRanges(pool?.reserved ?? [], natPort));
+  };
+  return (flow) => {
+    const { source, destination, natAddress, natPort = 0 } = flow;
+    if (natAddress !== address && natAddress === inner) {
+      return !pool || natPort >= CONSTANTS.POOL_BASE + pool.size || missesItsForward(flow) ? 'stale' : undefined;
+    }
+    if (natAddress === address) {
+      const staysInside = source === alias || destination === address;
+      if (staysInside && (!pool || source === alias || flow.replied)) return undefined;
+      return (pool ? !inRanges(pool.reserved, natPort) : missesItsForward(flow)) ? 'stale' : undefined;
+    }
+    // It may have begun while the table was missing. Having had no answer, it has nothing to lose.
+    return !flow.replied && natAddress === source && destination !== address ? 'suspect' : undefined;
+  };
+}
+
+/** conntrack's filter options for all flows of one host with one translated address. */
+const byHost = ({ natAddress, source }: Flow): string => `--reply-dst ${natAddress} --orig-src ${source}`;
+
+function withinHost({ protocol, source, destination, natAddress, natPort, replied }: Flow): string {
+  const hasPorts = protocol === 'tcp' || protocol === 'udp';
+  if (hasPorts && (replied || natAddress !== source)) return `-p ${protocol} --reply-port-dst ${natPort}`;
+  return `--orig-dst ${destination}${hasPorts || protocol === 'icmp' ? ` -p ${protocol}` : ''}`;
+}
+
+/** A host whose flows all have to go takes one selector. */
+function* staleSelectors(host: Host, judge: Judge): Generator<string> {
+  const doomed = new Map<string, Set<string>>();
+  let suspects = 0;
+  for (const flow of listFlows(host)) {
+    const verdict = judge(flow);
+    if (!verdict || (verdict === 'suspect' && suspects >= MOST_SUSPECTS)) continue;
+    const selectors = doomed.get(byHost(flow)) ?? new Set();
+    if (verdict === 'suspect' && !selectors.has(withinHost(flow))) suspects++;
+    doomed.set(byHost(flow), selectors.add(withinHost(flow)));
   }
-  if (natAddress === address) {
-    const isHairpin = source === formatIPv4(aliasAddress(slot));
-    if (!pool || isHairpin || (source === address && inRanges(pool.reserved, natPort))) return undefined;
-    return source === address ? precise : [...byAddress, '--orig-src', source];
+  const mixed = new Set<string>();
+  for (const flow of doomed.size > 0 ? listFlows(host) : []) {
+    if (doomed.has(byHost(flow)) && !judge(flow)) mixed.add(byHost(flow));
   }
-  // It began while the table was missing. Having had no answer, it has nothing to lose.
-  return !flow.replied && natAddress === source ? byPair : undefined;
+  for (const [whole, parts] of doomed) yield* mixed.has(whole) ? [...parts].map((part) => `${whole} ${part}`) : [whole];
 }
 
 /** `gone` lists addresses whose flows all have to go. */
@@ -40,12 +76,7 @@ export function staleFlowStep(host: Host, plan: Plan, gone: readonly string[]): 
       host,
       gone.map((address) => ['--reply-dst', address]),
     );
-    const selectors = new Map<string, string[]>();
-    for (const flow of listFlows(host)) {
-      const selector = selectorOf(plan, flow);
-      if (selector) selectors.set(selector.join(), selector);
-    }
-    deleteFlows(host, selectors.values());
+    for (const selector of staleSelectors(host, judgeBy(plan))) deleteFlows(host, [selector.split(' ')]);
   });
 }
 

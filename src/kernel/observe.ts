@@ -1,12 +1,11 @@
 /** Reads what the kernel holds. Changes nothing. */
 import type { Host } from '../host/host';
-import { parseIPv6, parsePrefix6 } from '../map/address';
 import { MapceError } from '../map/errors';
-import type { Prefix6 } from '../map/types';
-import { ROUTE_PROTOCOL, slotOf } from '../plan/names';
-import type { Route } from '../plan/routes';
+import type { Domain } from '../map/types';
+import { slotOf } from '../plan/names';
 import type { Wan } from '../plan/wan';
 import { type Hooks, observeHooks } from './hooks';
+import { type KernelRoute, observeRoutes, readWanRoutes } from './route-tables';
 import { readSysctl } from './sysctl';
 import { query } from './tools';
 
@@ -22,26 +21,7 @@ export interface Link {
   readonly addr_info: readonly { readonly family: string; readonly local: string; readonly prefixlen: number }[];
 }
 
-interface RawRoute {
-  readonly type?: string;
-  readonly dst: string;
-  readonly from?: string;
-  readonly gateway?: string;
-  readonly dev?: string;
-  readonly protocol?: string;
-  readonly metric?: number;
-  readonly table?: string;
-  /** Only IPv6 routes have a preference. */
-  readonly pref?: string;
-  readonly nexthops?: readonly { readonly dev?: string }[];
-}
-
-export interface KernelRoute extends Route {
-  readonly ipv6: boolean;
-  readonly ours: boolean;
-  readonly main: boolean;
-  readonly raw: RawRoute;
-}
+export type { KernelRoute };
 
 export interface Proxy {
   readonly dst: string;
@@ -51,6 +31,7 @@ export interface Proxy {
 
 export interface Observation extends Hooks {
   readonly links: readonly Link[];
+  /** Only our own, and the IPv4 default routes. */
   readonly routes: readonly KernelRoute[];
   readonly proxies: readonly Proxy[];
 }
@@ -60,29 +41,11 @@ export function observeLinks(host: Host, first: readonly string[] = []): Link[] 
   return query(host, ['ip'], [...first, 'address show']).at(-1) as Link[];
 }
 
-function toRoute(raw: RawRoute): KernelRoute {
-  const type = raw.type ?? 'unicast';
-  return {
-    type,
-    destination: raw.dst,
-    device: type === 'unicast' ? raw.dev : undefined,
-    metric: raw.metric ?? 0,
-    ipv6: raw.pref !== undefined,
-    ours: raw.protocol === ROUTE_PROTOCOL,
-    main: (raw.table ?? 'main') === 'main',
-    raw,
-  };
-}
-
 export function observe(host: Host): Observation {
-  const [links, routes, proxies] = query(
-    host,
-    ['ip'],
-    ['address show', 'route show table all', 'neighbour show proxy'],
-  );
+  const [links, proxies] = query(host, ['ip'], ['address show', 'neighbour show proxy']);
   return {
     links: links as Link[],
-    routes: (routes as RawRoute[]).map(toRoute),
+    routes: observeRoutes(host),
     proxies: proxies as Proxy[],
     ...observeHooks(
       host,
@@ -104,28 +67,14 @@ export function peersOf(links: readonly Link[]): Map<number, Link> {
   );
 }
 
-function readPrefix(text: string): Prefix6 {
-  return parsePrefix6(text === 'default' ? '::/0' : text.includes('/') ? text : `${text}/128`);
-}
-
-export function describeWan(host: Host, { links, routes }: Observation, name: string): Wan {
+export function describeWan(host: Host, { links }: Observation, name: string, domain?: Domain): Wan {
   const link = findLink(links, name);
   if (!link) throw new MapceError(`there is no network device ${name}; "ip link" lists those that exist`);
-  const leaves = ({ ipv6, type, raw }: KernelRoute): boolean =>
-    ipv6 &&
-    type === 'unicast' &&
-    !raw.dst.startsWith('fe80:') &&
-    (raw.nexthops ?? [raw]).some(({ dev }) => dev === name);
   return {
     name,
     // A router advertisement may have lowered it for IPv6.
     mtu: Math.min(link.mtu, Number(readSysctl(host, `net/ipv6/conf/${name}/mtu`) ?? link.mtu)),
     ethernet: link.link_type === 'ether',
-    routes: routes.filter(leaves).map(({ raw, metric }) => ({
-      destination: readPrefix(raw.dst),
-      source: raw.from ? readPrefix(raw.from) : undefined,
-      gateway: raw.gateway ? parseIPv6(raw.gateway) : undefined,
-      metric,
-    })),
+    ...readWanRoutes(host, name, domain),
   };
 }

@@ -29,7 +29,7 @@ export interface Options {
 }
 
 function planFor(host: Host, line: Line, domain: Domain, seen: Observation, { strict }: Options): Plan {
-  const wan = describeWan(host, seen, line.wan);
+  const wan = describeWan(host, seen, line.wan, domain);
   const conflict = strict && mtuConflict(domain, line.settings, wan);
   if (conflict) throw new MapceError(conflict);
   const slot = chooseSlot(seen.links, line.name);

@@ -8,13 +8,11 @@ import { commandStep, type Step } from './step';
 
 const text = (route: Route): string => routeWords(route).join(' ');
 
-/** A matching route that netifd or the user added serves as well as our own. */
+/** The default route has a place to keep, and is left to `defaultRouteSteps`. */
 export function addRouteSteps(host: Host, wanted: readonly Route[], held: readonly KernelRoute[]): Step[] {
-  const present = new Set(
-    held.filter(({ main, ipv6, destination }) => main && !(ipv6 && destination === 'default')).map(text),
-  );
+  const present = new Set(held.map(text));
   return wanted
-    .filter((route) => !present.has(text(route)))
+    .filter((route) => route.destination !== 'default' && !present.has(text(route)))
     .map((route) => {
       // Unlike add and replace, prepend wins over a route of the same metric and leaves it in place.
       const argv = ['ip', 'route', 'prepend', ...routeWords(route), 'protocol', ROUTE_PROTOCOL];

@@ -61,3 +61,11 @@ export function joinPortRanges(ranges: readonly PortRange[]): PortRange[] {
   }
   return joined;
 }
+
+export function intersectPortRanges(some: readonly PortRange[], others: readonly PortRange[]): PortRange[] {
+  return some.flatMap(([low, high]) =>
+    others
+      .filter(([from, to]) => from <= high && to >= low)
+      .map(([from, to]): PortRange => [Math.max(low, from), Math.min(high, to)]),
+  );
+}

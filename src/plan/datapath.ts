@@ -3,7 +3,7 @@ import type { CONFIG, Values } from '../datapath/layout';
 import { contains6, prefix4, prefix6 } from '../map/address';
 import { portCount } from '../map/ports';
 import type { Domain, Prefix6 } from '../map/types';
-import { aliasAddress, innerAddress } from './names';
+import { aliasAddress, innerAddress, isInnerRange } from './names';
 import type { Pool } from './pool';
 import type { Settings } from './settings';
 import { chooseNextHop, relayPrefix, type Wan } from './wan';
@@ -24,6 +24,12 @@ function hostBits({ relay, ipv4 }: Domain): number {
 /** The shortest prefix that holds every IPv6 address of this CE's translator or tunnel. */
 export function mapPrefix(domain: Domain): Prefix6 {
   return prefix6(domain.ipv6, hostBits(domain) ? 128 - identifierShift(domain) - hostBits(domain) : 128);
+}
+
+/** A whole address has none if the firewall reflects all its ports, or if the alias could be the address (RFC 7335). */
+export function hasHairpin({ ipv4, ports }: Domain, { nat, reflected = [] }: Settings): boolean {
+  if (ports.psidLength > 0) return true;
+  return nat && !isInnerRange(ipv4.address) && !reflected.some(([low, high]) => low <= 1 && high === 65535);
 }
 
 export function planDatapath(

@@ -2,7 +2,7 @@ import { formatIPv6, formatPrefix4, formatPrefix6 } from '../map/address';
 import { formatPortRanges } from '../map/ports';
 import type { Plan } from './plan';
 import { routeWords } from './routes';
-import { renderRuleset } from './ruleset';
+import { ALL_FEATURES, renderRuleset } from './ruleset';
 import { relayPrefix } from './wan';
 
 /** The plan as text, for `up --dry-run`. */
@@ -16,5 +16,5 @@ export function describePlan({ domain, device, peer, wan, mtu, pool, datapath, r
     `ports: ${pool ? `${pool.size} in the pool${reserved}` : 'all'}`,
     ...routes.map((route) => `route: ${routeWords(route).join(' ')}`),
   ];
-  return `${lines.join('\n')}\n\n${renderRuleset(nat, true).text}`;
+  return `${lines.join('\n')}\n\n${renderRuleset(nat, ALL_FEATURES).text}`;
 }

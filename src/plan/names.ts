@@ -51,7 +51,11 @@ export function innerAddress(slot: number): IPv4 {
   return 0xc0000002 + 2 * slot + (slot < 3 ? 0 : 24);
 }
 
-/** Stands for the shared address as a remote end. */
+export function isInnerRange(address: IPv4): boolean {
+  return address >>> 8 === innerAddress(0) >>> 8;
+}
+
+/** Stands for the line's own address as a remote end. */
 export function aliasAddress(slot: number): IPv4 {
   return innerAddress(slot) + 1;
 }

@@ -2,9 +2,11 @@
 import { CONSTANTS } from '../datapath/layout';
 import { formatIPv4, formatIPv6 } from '../map/address';
 import { MapceError } from '../map/errors';
-import type { Domain } from '../map/types';
-import { type DatapathConfig, planDatapath } from './datapath';
-import { deviceName, peerName, tableName } from './names';
+import { intersectPortRanges, joinPortRanges } from '../map/ports';
+import type { Domain, IPv4 } from '../map/types';
+import { type DatapathConfig, hasHairpin, planDatapath } from './datapath';
+import { reservedBy, usableForwards } from './forwards';
+import { deviceName, isInnerRange, peerName, tableName } from './names';
 import { type Pool, planPool } from './pool';
 import { domainRoutes, type Route } from './routes';
 import type { Nat } from './ruleset';
@@ -41,13 +43,18 @@ export function mtuConflict(domain: Domain, settings: Settings, wan: Wan): strin
 }
 
 export function poolOf({ ports }: Domain, settings: Settings): Pool | undefined {
-  return ports.psidLength > 0 ? planPool(ports, settings.reserve) : undefined;
+  return ports.psidLength > 0 ? planPool(ports, reservedBy(settings)) : undefined;
 }
 
-/** RFC 1812 5.3.7. Only a shared address needs the inner ones, so a CLAT may have one of them (RFC 7335). */
+/** RFC 1812 5.3.7. */
+export function isAssignable(address: IPv4): boolean {
+  const first = address >>> 24;
+  return first !== 0 && first !== 127 && first < 224;
+}
+
+/** Only a shared address needs the inner ones, so a CLAT may have one of them (RFC 7335). */
 function checkAssignable({ ipv4, ports }: Domain): void {
-  const first = ipv4.address >>> 24;
-  if (first === 0 || first === 127 || first >= 224 || (ports.psidLength > 0 && ipv4.address >>> 8 === 0xc00000)) {
+  if (!isAssignable(ipv4.address) || (ports.psidLength > 0 && isInnerRange(ipv4.address))) {
     throw new MapceError(`the rule assigns ${formatIPv4(ipv4.address)}, which no host can have; check its IPv4 prefix`);
   }
 }
@@ -61,6 +68,7 @@ export function makePlan(name: string, domain: Domain, settings: Settings, wan: 
   const mtu = Math.min(settings.mtu ?? Infinity, wan.mtu - overhead(domain, settings), CONSTANTS.MAX_MTU);
   const conflict = mtuConflict(domain, settings, wan);
   const device = deviceName(name);
+  const reflected = joinPortRanges(settings.reflected ?? []);
   return {
     domain,
     slot,
@@ -71,7 +79,17 @@ export function makePlan(name: string, domain: Domain, settings: Settings, wan: 
     address: settings.nat ? formatIPv4(domain.ipv4.address) : undefined,
     proxy: wan.ethernet ? formatIPv6(domain.ipv6) : undefined,
     routes: domainRoutes(domain, settings, device, slot),
-    nat: { table: tableName(name), device, slot, ipv4: domain.ipv4, enabled: settings.nat, pool },
+    nat: {
+      table: tableName(name),
+      device,
+      slot,
+      ipv4: domain.ipv4,
+      enabled: settings.nat,
+      pool,
+      forwards: settings.nat ? usableForwards(settings, pool) : [],
+      hairpin: hasHairpin(domain, settings),
+      reflected: pool ? intersectPortRanges(reflected, pool.reserved) : reflected,
+    },
     pool,
     datapath: planDatapath(domain, settings, { wan, slot, mtu, pool }),
     warnings: [...(pool?.warnings ?? []), ...(conflict ? [conflict] : [])],

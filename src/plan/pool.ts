@@ -1,7 +1,7 @@
 /** The port pool: the ports of the set that NAT may use, numbered without gaps. */
 import { CONSTANTS } from '../datapath/layout';
 import { MapceError } from '../map/errors';
-import { formatPortRanges, indexOfPort, portAt, portCount } from '../map/ports';
+import { formatPortRanges, indexOfPort, joinPortRanges, portAt, portCount } from '../map/ports';
 import type { PortRange, PortSet } from '../map/types';
 
 const FIRST_USER_PORT = 1024;
@@ -63,9 +63,14 @@ export function suggestPorts(pool: Pool, count: number): number[] {
 
 export function planPool(set: PortSet, reserve: readonly PortRange[]): Pool {
   const wanted = reserve.map((range) => ({ range, indices: indicesIn(set, range) }));
-  const taken = new Set([...indicesIn(set, unfitPorts(set)), ...wanted.flatMap(({ indices }) => indices)]);
+  const unfit = indicesIn(set, unfitPorts(set));
+  const taken = new Set([...unfit, ...wanted.flatMap(({ indices }) => indices)]);
   const size = portCount(set) - taken.size;
-  if (size === 0) throw new MapceError(`all ${portCount(set)} ports of the set are reserved; leave some for NAT`);
+  if (size === 0) {
+    const usable = portCount(set) - unfit.length;
+    const which = unfit.length > 0 ? 'that NAT can use ' : '';
+    throw new MapceError(`all ${usable} ports of the set ${which}are reserved; leave some for NAT`);
+  }
 
   const sorted = [...taken].sort((a, b) => a - b);
   const swaps = new Map<number, number>();
@@ -80,7 +85,7 @@ export function planPool(set: PortSet, reserve: readonly PortRange[]): Pool {
 
   const outside = wanted.filter(({ range: [low, high], indices }) => indices.length <= high - low);
   if (outside.length === 0) return pool;
-  const asked = formatPortRanges(outside.map(({ range }) => range));
+  const asked = formatPortRanges(joinPortRanges(outside.map(({ range }) => range)));
   const usable = formatPortRanges(toRanges(suggestPorts(pool, 4)));
   return {
     ...pool,

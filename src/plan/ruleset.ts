@@ -2,10 +2,14 @@
 import { CONSTANTS } from '../datapath/layout';
 import { formatIPv4, formatPrefix4 } from '../map/address';
 import { formatPortRanges } from '../map/ports';
-import type { Prefix4 } from '../map/types';
+import type { PortRange, Prefix4 } from '../map/types';
 import { digestText } from './digest';
 import { aliasAddress, innerAddress } from './names';
 import type { Pool } from './pool';
+import type { Forward } from './settings';
+import { CROWD_TIMEOUTS, crowdRules, METERS, TIMEOUTS } from './timeouts';
+
+export { TIMEOUTS };
 
 export const UNSOLICITED_COUNTER = 'unsolicited';
 
@@ -17,7 +21,19 @@ export interface Nat {
   readonly enabled: boolean;
   /** Only a shared address has one. */
   readonly pool?: Pool;
+  readonly forwards: readonly Forward[];
+  /** Whether the LAN's packets for the line's own address come back in through the map device. */
+  readonly hairpin: boolean;
+  /** Ports whose packets from the LAN are left to the firewall. */
+  readonly reflected: readonly PortRange[];
 }
+
+/** What a kernel may lack. Those for small flash have no per-flow timeouts. */
+export interface Features {
+  readonly timeouts: boolean;
+  readonly sockets: boolean;
+}
+export const ALL_FEATURES: Features = { timeouts: true, sockets: true };
 
 export interface Ruleset {
   /** Replaces the table's rules in one transaction. */
@@ -27,57 +43,96 @@ export interface Ruleset {
   readonly ruleCount: number;
 }
 
-/** Each runs ahead of the firewall's own NAT, whose masquerade would pick ports outside the set. */
+/**
+ * The first chain that translates a flow decides. A firewall's own are at -100 and 100. On a shared address its
+ * masquerade would pick ports outside the set, so mapce comes first; on a whole one the firewall does.
+ */
 const CHAINS = {
   prerouting: 'type nat hook prerouting priority -110',
+  'late-prerouting': 'type nat hook prerouting priority 199',
   output: 'type nat hook output priority -110',
+  'early-postrouting': 'type nat hook postrouting priority -110',
   postrouting: 'type nat hook postrouting priority 99',
+  'late-postrouting': 'type nat hook postrouting priority 199',
   timeouts: '',
+  crowds: '',
 };
-type Rules = Partial<Record<keyof typeof CHAINS, string[]>>;
+type Chain = keyof typeof CHAINS;
+type Rules = Partial<Record<Chain, readonly string[]>>;
 
-/** RFC 4787 REQ-5 and RFC 5382 REQ-5. DNS may be shorter, and must be: one resolver would drain the pool. */
-export const TIMEOUTS = [
-  { name: 'udp-flows', protocol: 'udp', match: 'udp dport != 53', policy: 'unreplied: 300, replied: 300' },
-  { name: 'dns-queries', protocol: 'udp', match: 'udp dport 53', policy: 'unreplied: 10, replied: 10' },
-  {
-    name: 'tcp-flows',
-    protocol: 'tcp',
-    match: 'meta l4proto tcp',
-    policy: 'established: 7440, syn_sent: 240, syn_recv: 240, fin_wait: 240, close_wait: 240, last_ack: 240',
-  },
-];
+const PORTS = 'meta l4proto { tcp, udp } th';
+const when = (condition: unknown, ...rules: string[]): string[] => (condition ? rules : []);
 
-function sharedRules({ device, slot, ipv4 }: Nat, { set, size, reserved }: Pool): Rules {
-  const [address, inner, alias] = [ipv4.address, innerAddress(slot), aliasAddress(slot)].map(formatIPv4);
-  const rangeBits = 16 - set.offset - set.psidLength;
-  const ports = 'meta l4proto { tcp, udp } th';
-  const toAnySet = `ip daddr ${address} ${ports} dport >= ${set.offset ? 1 << (16 - set.offset) : 1}`;
-  const notOurs = `th dport & ${((1 << set.psidLength) - 1) << rangeBits} != ${set.psid << rangeBits}`;
-  const virtual = formatPortRanges([[CONSTANTS.POOL_BASE, CONSTANTS.POOL_BASE + size - 1]]);
-  const fromReserved = `ip saddr ${address} ${ports} sport { ${formatPortRanges(reserved)} }`;
+function addressesOf({ ipv4, slot }: Nat): Record<'address' | 'inner' | 'alias', string> {
   return {
-    prerouting: [
-      `ip daddr ${inner} counter name "${UNSOLICITED_COUNTER}" drop`,
-      `iifname != "${device}" ${toAnySet} dnat to ${alias}`,
-    ],
-    output: [`${toAnySet} ${notOurs} dnat to ${alias}`],
-    postrouting: [
-      ...(reserved.length > 0 ? [`oifname "${device}" ${fromReserved} snat to ${address}`] : []),
-      `oifname "${device}" meta l4proto { tcp, udp, icmp } snat to ${inner}:${virtual}`,
-      `ip saddr ${alias} snat to ${address}`,
-    ],
+    address: formatIPv4(ipv4.address),
+    inner: formatIPv4(innerAddress(slot)),
+    alias: formatIPv4(aliasAddress(slot)),
   };
 }
 
-function unsharedRules({ device, ipv4, enabled }: Nat): Rules {
-  const address = formatIPv4(ipv4.address);
-  // Translating an address to itself keeps the firewall's masquerade away from it.
-  if (!enabled) return { postrouting: [`oifname "${device}" ip saddr ${formatPrefix4(ipv4)} snat to ip saddr`] };
+const unlessReflected = ({ reflected }: Nat): string =>
+  reflected.length > 0 ? ` th dport != { ${formatPortRanges(reflected)} }` : '';
+
+/** Each forward's way in, unless the firewall makes that, and its way out. */
+function forwardRules(nat: Nat): { inward: string[]; outward: string[] } {
+  const { address } = addressesOf(nat);
+  const all = nat.forwards.map(({ protocol, ports, host, hostPorts, dnat }) => {
+    const [outer, inner, at] = [formatPortRanges([ports]), formatPortRanges([hostPorts]), formatIPv4(host)];
+    return {
+      inward: when(dnat !== false, `ip daddr ${address} ${protocol} dport ${outer} dnat to ${at}:${inner}`),
+      outward: `oifname "${nat.device}" ip saddr ${at} ${protocol} sport ${inner} snat to ${address}:${outer}`,
+    };
+  });
+  return { inward: all.flatMap(({ inward }) => inward), outward: all.map(({ outward }) => outward) };
+}
+
+function sharedRules(nat: Nat, { set, size, reserved }: Pool, { timeouts }: Features): Rules {
+  const { address, inner, alias } = addressesOf(nat);
+  const { inward, outward } = forwardRules(nat);
+  const leaves = `oifname "${nat.device}"`;
+  const rangeBits = 16 - set.offset - set.psidLength;
+  const toAnySet = `ip daddr ${address} ${PORTS} dport >= ${set.offset ? 1 << (16 - set.offset) : 1}`;
+  const notOurs = `th dport & ${((1 << set.psidLength) - 1) << rangeBits} != ${set.psid << rangeBits}`;
+  const virtual = formatPortRanges([[CONSTANTS.POOL_BASE, CONSTANTS.POOL_BASE + size - 1]]);
+  const fromReserved = `ip saddr ${address} ${PORTS} sport { ${formatPortRanges(reserved)} }`;
   return {
+    prerouting: [
+      `ip daddr ${inner} counter name "${UNSOLICITED_COUNTER}" drop`,
+      `iifname != "${nat.device}" ${toAnySet}${unlessReflected(nat)} dnat to ${alias}`,
+      ...inward,
+    ],
+    output: [`${toAnySet} ${notOurs} dnat to ${alias}`],
     postrouting: [
+      ...outward,
+      ...when(reserved.length > 0, `${leaves} ${fromReserved} snat to ${address}`),
+      ...when(timeouts, `${leaves} meta l4proto udp jump crowds`),
+      `${leaves} meta l4proto { tcp, udp, icmp } snat to ${inner}:${virtual}`,
+      `ip saddr ${alias} snat to ${address}`,
+    ],
+    crowds: timeouts ? crowdRules(size) : [],
+  };
+}
+
+function unsharedRules(nat: Nat, { sockets }: Features): Rules {
+  const { device, ipv4, hairpin } = nat;
+  // Translating an address to itself keeps the firewall's masquerade away from it.
+  if (!nat.enabled) return { postrouting: [`oifname "${device}" ip saddr ${formatPrefix4(ipv4)} snat to ip saddr`] };
+  const { address, alias } = addressesOf(nat);
+  const { inward, outward } = forwardRules(nat);
+  const inside = `iifname != "${device}"`;
+  return {
+    prerouting: inward,
+    // What neither the firewall nor a server on the router takes may be meant for a forward on the map device.
+    'late-prerouting': when(
+      hairpin && sockets,
+      `ip daddr ${address} socket transparent 0 return`,
+      `${inside} ip daddr ${address} meta l4proto { tcp, udp }${unlessReflected(nat)} dnat to ${alias}`,
+    ),
+    postrouting: [...outward, ...when(hairpin, `ip saddr ${alias} snat to ${address}`)],
+    'late-postrouting': [
       `oifname "${device}" snat to ${address}`,
-      `iifname != "${device}" ct status dnat ct original ip daddr ${address} snat to ${address}`,
+      ...when(hairpin, `${inside} ct status dnat ct original ip daddr ${address} snat to ${address}`),
     ],
   };
 }
@@ -86,29 +141,41 @@ function withTimeouts(rules: Rules, device: string): Rules {
   return {
     ...rules,
     prerouting: [`iifname "${device}" jump timeouts`, ...(rules.prerouting ?? [])],
-    postrouting: [`oifname "${device}" jump timeouts`, ...(rules.postrouting ?? [])],
+    'early-postrouting': [`oifname "${device}" jump timeouts`],
     timeouts: TIMEOUTS.map(({ name, match }) => `${match} ct timeout set "${name}"`),
   };
 }
 
-/** Kernels for small flash have no per-flow timeouts, and get the ruleset without `timeouts`. */
-export function renderRuleset(nat: Nat, timeouts: boolean): Ruleset {
-  const basic = nat.pool ? sharedRules(nat, nat.pool) : unsharedRules(nat);
-  const rules = timeouts ? withTimeouts(basic, nat.device) : basic;
+function objectsOf({ timeouts, crowds }: Rules): string[] {
+  const policies = [...(timeouts ? TIMEOUTS : []), ...(crowds?.length ? CROWD_TIMEOUTS : [])];
+  return [
+    `counter ${UNSOLICITED_COUNTER} { }`,
+    ...policies.map(
+      ({ name, protocol, policy }) =>
+        `ct timeout ${name} { protocol ${protocol}; l3proto ip; policy = { ${policy} }; }`,
+    ),
+    ...(crowds?.length ? Object.values(METERS) : []).map(
+      (name) => `set ${name} { type ipv4_addr . inet_service; flags dynamic, timeout; }`,
+    ),
+  ];
+}
+
+export function renderRuleset(nat: Nat, features: Features): Ruleset {
+  const basic = nat.pool ? sharedRules(nat, nat.pool, features) : unsharedRules(nat, features);
+  const rules = features.timeouts ? withTimeouts(basic, nat.device) : basic;
   const all = Object.values(rules).flat();
   const digest = digestText(all.join());
-  const objects = (timeouts ? TIMEOUTS : []).map(
-    ({ name, protocol, policy }) =>
-      `  ct timeout ${name} { protocol ${protocol}; l3proto ip; policy = { ${policy} }; }`,
+  const chains = (Object.keys(CHAINS) as Chain[]).flatMap((chain) =>
+    when(
+      rules[chain]?.length,
+      `chain ${chain} {`,
+      ...when(CHAINS[chain], `  ${CHAINS[chain]}`),
+      ...(rules[chain] ?? []).map((rule) => `  ${rule} comment "${digest}"`),
+      '}',
+    ),
   );
-  const chains = Object.entries(CHAINS).flatMap(([chain, hook]) => [
-    `  chain ${chain} {`,
-    ...(hook ? [`    ${hook}`] : []),
-    ...(rules[chain as keyof Rules] ?? []).map((rule) => `    ${rule} comment "${digest}"`),
-    '  }',
-  ]);
-  // Flushing keeps the counter and the timeouts, which running flows refer to.
+  // Flushing keeps the counter, the meters and the timeouts, which running flows refer to.
   const lines = [`add table ip ${nat.table}`, `flush table ip ${nat.table}`, `table ip ${nat.table} {`];
-  lines.push(`  counter ${UNSOLICITED_COUNTER} { }`, ...objects, ...chains, '}\n');
+  lines.push(...[...objectsOf(rules), ...chains].map((line) => `  ${line}`), '}\n');
   return { text: lines.join('\n'), digest, ruleCount: all.length };
 }

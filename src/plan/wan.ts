@@ -17,6 +17,8 @@ export interface Wan {
   /** False for PPP and other links without an Ethernet header. */
   readonly ethernet: boolean;
   readonly routes: readonly WanRoute[];
+  /** There were too many to read, so any destination may have a gateway of its own. */
+  readonly hasMoreRoutes?: boolean;
 }
 
 /** Where one gateway is certain, the data plane skips the route lookup. */
@@ -57,6 +59,7 @@ export function chooseNextHop(wan: Wan, domain: Domain, fallback: IPv6 | undefin
   if (!wan.ethernet) return { gateway: relay.address, servesRelay: true, servesPeers: true };
   const gateway = route ? route.gateway : fallback;
   if (gateway === undefined) return { servesRelay: false, servesPeers: false };
+  if (route && wan.hasMoreRoutes) return { gateway, servesRelay: false, servesPeers: false };
 
   const others = wan.routes.filter((other) => other.gateway !== gateway && other.destination.length > 0);
   const overlaps = (a: Prefix6, b: Prefix6): boolean => contains6(a, b) || contains6(b, a);

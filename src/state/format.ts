@@ -68,12 +68,23 @@ function lineSchema(): v.GenericSchema<unknown, Line> {
     ports: v.object({ offset: upTo(16), psidLength: upTo(16), psid: upTo(0xffff) }),
     ipv6,
   });
+  const ports = v.tuple([upTo(0xffff), upTo(0xffff)]);
+  const forward = v.object({
+    protocol: v.picklist(['tcp', 'udp']),
+    ports,
+    host: upTo(0xffffffff),
+    hostPorts: ports,
+    dnat: v.optional(v.literal(false)),
+  });
   const settings = v.object({
     mtu: v.optional(upTo(0xffff)),
-    reserve: v.array(v.tuple([upTo(0xffff), upTo(0xffff)])),
+    reserve: v.array(ports),
+    forwards: v.optional(v.array(forward)),
+    reflected: v.optional(v.array(ports)),
     nat: v.boolean(),
     defaultRoute: v.boolean(),
     metric: upTo(0xffffffff),
+    table: v.optional(upTo(0xffffffff)),
     ttl: upTo(255),
     encapLimit: v.optional(upTo(255)),
     zeroClass: v.optional(v.boolean()),

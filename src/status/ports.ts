@@ -34,6 +34,21 @@ export interface PoolUse {
   readonly hosts: readonly { readonly address: string; readonly flows: number; readonly ports: number }[];
 }
 
+/** Who holds the flows toward the busiest destination, the one with the most first. */
+export function readCrowd(
+  host: Host,
+  slot: number,
+  busiest: PoolStatus['busiest'],
+): { address: string; flows: number }[] {
+  if (!busiest) return [];
+  const hosts = new Map<string, number>();
+  for (const flow of listFlows(host, formatIPv4(innerAddress(slot)), ['--orig-dst', busiest.address])) {
+    if (flow.protocol !== busiest.protocol || flow.destinationPort !== busiest.port) continue;
+    hosts.set(flow.source, (hosts.get(flow.source) ?? 0) + 1);
+  }
+  return [...hosts].map(([address, flows]) => ({ address, flows })).sort((a, b) => b.flows - a.flows);
+}
+
 export function readPoolUse(host: Host, pool: Pool, slot: number): PoolUse {
   const ports = new Map<number, number>();
   const hosts = new Map<string, { flows: number; ports: Set<number> }>();

@@ -1,8 +1,10 @@
 /** The status as one screen of text. */
 import { formatPortRanges } from '../map/ports';
 import type { PortRange } from '../map/types';
+import { MAIN_TABLE } from '../plan/routes';
+import type { Egress } from './egress';
 import type { PoolStatus } from './ports';
-import type { DomainStatus, LeaseStatus } from './status';
+import type { DomainStatus, ForwardStatus, LeaseStatus } from './status';
 
 type Row = readonly [label: string, value: string | undefined];
 
@@ -46,6 +48,17 @@ function pool({ size, used, flows, reserved, busiest, exhausted }: PoolStatus): 
   ];
 }
 
+function forward({ protocol, ports, host, host_ports: hostPorts }: ForwardStatus): Row {
+  return ['forward', `${protocol} ${formatPortRanges([ports])} to ${host}:${formatPortRanges([hostPorts])}`];
+}
+
+function detour({ by, device, gateway, table = MAIN_TABLE }: Egress): string | undefined {
+  if (by === 'line') return undefined;
+  if (by === 'none') return "the router's IPv4 has no route to the Internet";
+  const way = `${device}${gateway ? ` via ${gateway}` : ''}${table === MAIN_TABLE ? '' : ` (table ${table})`}`;
+  return `IPv4 leaves by ${way}, not by this line`;
+}
+
 function lease({ renews_in: renewal, expires_in: expiry }: LeaseStatus): string {
   const renews = renewal === undefined ? '' : `renews in ${formatDuration(renewal)}, `;
   return `${renews}${expiry === undefined ? 'never expires' : `expires in ${formatDuration(expiry)}`}`;
@@ -80,8 +93,10 @@ export function renderDomain(domain: DomainStatus): string {
     ['problem', problem?.message],
     ['device', mtu ? `${device} on ${wan}, MTU ${mtu}` : undefined],
     ['wan', mtu ? undefined : wan],
+    ['route', domain.egress && detour(domain.egress)],
     ...derived(domain),
     ...(domain.pool ? pool(domain.pool) : []),
+    ...(domain.forwards ?? []).map(forward),
     ['lease', domain.lease ? lease(domain.lease) : source === 'static' ? 'none (static)' : source && 'none'],
     ...(domain.counters ? traffic(domain.counters) : []),
     ...domain.warnings.map((warning): Row => ['warning', warning]),

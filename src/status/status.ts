@@ -7,13 +7,15 @@ import { findLink, type Observation, observe } from '../kernel/observe';
 import { readCounters } from '../kernel/programs';
 import { inspect } from '../kernel/reconcile';
 import { requireRoot } from '../kernel/tools';
-import { formatPrefix6 } from '../map/address';
+import { formatIPv4, formatPrefix6 } from '../map/address';
 import { faultOf } from '../map/errors';
 import { type DomainSummary, summarize } from '../map/summary';
+import type { PortRange } from '../map/types';
 import { deviceName, peerName, tableName } from '../plan/names';
-import { poolOf } from '../plan/plan';
+import { type Plan, poolOf } from '../plan/plan';
 import type { Lease, Line, Problem } from '../state/line';
 import { lineNames, linePath, loadLine } from '../state/store';
+import { type Egress, readEgress } from './egress';
 import { type PoolStatus, type PoolUse, readPoolUse } from './ports';
 
 export const UNSOLICITED = 'incoming packets for a port of the pool that no flow was waiting for';
@@ -24,6 +26,13 @@ export interface LeaseStatus {
   /** Seconds from now; absent for a lease without end. */
   readonly renews_in?: number;
   readonly expires_in?: number;
+}
+
+export interface ForwardStatus {
+  readonly protocol: string;
+  readonly ports: PortRange;
+  readonly host: string;
+  readonly host_ports: PortRange;
 }
 
 /** The keys of `calc --json` are there whenever the line has a domain. */
@@ -38,6 +47,9 @@ export interface DomainStatus extends Partial<DomainSummary> {
   readonly mtu?: number;
   readonly nat?: boolean;
   readonly metric?: number;
+  readonly table?: number;
+  readonly egress?: Egress;
+  readonly forwards?: readonly ForwardStatus[];
   readonly lease?: LeaseStatus;
   readonly pool?: PoolStatus;
   readonly counters?: Counters & { readonly drops: { readonly unsolicited: number } };
@@ -55,17 +67,17 @@ function leaseStatus(host: Host, { prefix, server, renewAt, expiresAt }: Lease):
   return { prefix: formatPrefix6(prefix), server, renews_in: left(renewAt), expires_in: left(expiresAt) };
 }
 
-function health(host: Host, line: Line, seen: Observation): { problem?: Problem; warnings: readonly string[] } {
+function health(host: Host, line: Line, seen: Observation): { problem?: Problem; plan?: Plan } {
   try {
     const { plan, steps } = inspect(host, line, {}, seen);
     const actions = steps.filter(({ part }) => part !== 'flows').map(({ action }) => action);
     const message = `the kernel differs from the plan; applying it again would ${actions.join(', ')}`;
     return {
       problem: actions.length > 0 ? { code: 'not-applied', message } : undefined,
-      warnings: plan?.warnings ?? [],
+      plan,
     };
   } catch (error) {
-    return { problem: { code: 'not-applied', message: faultOf(error) }, warnings: [] };
+    return { problem: { code: 'not-applied', message: faultOf(error) } };
   }
 }
 
@@ -88,7 +100,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
   const common = { source, wan, lease: line.lease && leaseStatus(host, line.lease) };
   if (!domain) return { name, state: 'down', problem: line.problem, ...common, warnings: line.warnings };
 
-  const { problem, warnings } = health(host, line, seen);
+  const { problem, plan } = health(host, line, seen);
   const slot = heldSlot(seen.links, name);
   const counters = slot === undefined ? undefined : readCounters(host, seen, peerName(slot));
   return {
@@ -100,13 +112,21 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
     mtu: findLink(seen.links, deviceName(name))?.mtu,
     nat: settings.nat,
     metric: settings.metric,
+    table: settings.table,
+    egress: readEgress(host, line),
+    forwards: plan?.nat.forwards.map(({ protocol, ports, host, hostPorts }) => ({
+      protocol,
+      ports,
+      host: formatIPv4(host),
+      host_ports: hostPorts,
+    })),
     ...summarize(domain),
     pool: readPorts(host, line, seen)?.pool,
     counters: counters && {
       ...counters,
       drops: { ...counters.drops, unsolicited: countUnsolicited(host, tableName(name)) },
     },
-    warnings: [...line.warnings, ...warnings],
+    warnings: [...line.warnings, ...(plan?.warnings ?? [])],
   };
 }
 

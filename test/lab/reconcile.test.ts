@@ -126,7 +126,7 @@ test("down removes all that mapce made, and nothing of the user's", async (t) =>
   const lab = new Lab(t);
   const { ce } = lab;
   await Promise.all([lab.serve(), startRelay(lab, line)]);
-  ce.run(`sysctl -qw net.ipv4.ip_forward=0; ip route add default via 192.168.1.9
+  ce.run(`sysctl -qw net.ipv4.ip_forward=0; ip route add default via 100.64.9.1 dev wan0 onlink
     ip route add unreachable 2001:db8:77::/48; ip neighbour add proxy 2001:db8::77 dev wan0
     nft 'table ip theirs { chain out { type nat hook postrouting priority srcnat; masquerade; }; }'`);
   const handles = (text: string) => text.replace(/ # handle \d+/g, '');

@@ -33,7 +33,8 @@ export function drops(status: { counters: { drops: Record<string, number> } }) {
 
 /** All the network configuration of a machine, without what changes by itself. */
 export function snapshot(machine: Machine) {
-  const text = machine.run(`ip -d address; ip route show table all; ip -6 neighbour show proxy; nft -s -a list ruleset
+  const text =
+    machine.run(`ip -d address; ip route show table all; ip -6 neighbour show proxy; nft -s -a -t list ruleset
     tc qdisc; for d in $(ls /sys/class/net); do tc filter show dev $d ingress; tc filter show dev $d egress; done
     cd /proc/sys/net; grep . ipv4/ip_forward ipv6/conf/all/proxy_ndp ipv6/neigh/*/proxy_delay netfilter/*icmp_timeout
     grep mapce-lab /proc/mounts || true`);

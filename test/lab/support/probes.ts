@@ -24,6 +24,7 @@ interface Target {
 }
 
 const PATIENCE = 5000;
+const CROWD = 60;
 const digest = (data: Buffer) => createHash('sha256').update(data).digest('hex');
 
 async function udpSocket(address?: string, port = 0) {
@@ -101,17 +102,51 @@ export async function echo(protocol: 'tcp' | 'udp', size: number, target: Target
   return answer?.equals(data) ?? false;
 }
 
-/** Opens `count` UDP flows to one destination, one datagram each, and returns those that were answered. */
+/**
+ * Opens `count` UDP flows to one destination, and returns those whose first datagram was answered. In a crowd a flow
+ * keeps its port only by lasting, so there each talks on until the kernel takes it for a stream.
+ */
 export async function flows(count: number, { host = SERVER, port = WHOAMI_PORT, wait = 1500 }: Target = {}) {
   const sockets = await Promise.all(Array.from({ length: count }, () => udpSocket()));
   const answers = [];
+  const talkers: NodeJS.Timeout[] = [];
   for (const socket of sockets) {
     answers.push(ask(socket, '?', host, port, wait + count * 2));
+    if (count >= CROWD)
+      socket.once('message', () => talkers.push(setInterval(() => socket.send('?', port, host), 300)));
     await sleep(1);
   }
   const seen = (await Promise.all(answers)).filter(Boolean).map((answer): Seen => JSON.parse(`${answer}`));
+  if (talkers.length > 0) await sleep(2700);
+  for (const talker of talkers) clearInterval(talker);
   for (const socket of sockets) socket.close();
   return seen;
+}
+
+/** Makes `rate` exchanges a second, each from a socket of its own, and returns how many were answered. */
+export async function exchanges(rate: number, seconds: number, target: Target = {}) {
+  const answers = [];
+  for (let due = performance.now(); answers.length < rate * seconds; ) {
+    answers.push(askOnce('?', { port: WHOAMI_PORT, wait: 1000, ...target }));
+    // A late start is not made up for, which would be a higher rate than was asked.
+    due = Math.max(due + 1000 / rate, performance.now());
+    await sleep(due - performance.now());
+  }
+  return (await Promise.all(answers)).filter(Boolean).length;
+}
+
+/** Each socket asks each host, in an order of its own. Returns how many public ports each socket was seen from. */
+export async function portsPerSocket(count: number, hosts: string[]) {
+  const sockets = await Promise.all(Array.from({ length: count }, () => udpSocket()));
+  const seen = sockets.map(() => new Set<number>());
+  for (let round = 0; round < hosts.length; round++) {
+    for (const [index, socket] of sockets.entries()) {
+      const answer = await ask(socket, '?', hosts[(index + round) % hosts.length], WHOAMI_PORT, PATIENCE);
+      seen[index].add(JSON.parse(`${answer}`).port);
+    }
+  }
+  for (const socket of sockets) socket.close();
+  return seen.map(({ size }) => size);
 }
 
 const streams: { socket: Socket; timer: NodeJS.Timeout; sent: number; answers: Seen[] }[] = [];

@@ -1,0 +1,62 @@
+/** How long a flow keeps its port. */
+
+export interface Timeout {
+  readonly name: string;
+  readonly protocol: 'tcp' | 'udp';
+  readonly policy: string;
+}
+
+/**
+ * Per destination, a quarter of the pool gets the full timeout at once, and `renewed` of the pool more within each
+ * timeout. Of the flows beyond that, `brief` of the pool get a few seconds, and the rest one. DNS comes at five times
+ * the rate of anything else, so it has to leave more of the pool to the last kind.
+ */
+const UDP = [
+  { name: 'udp-flows', match: 'udp dport != 53', seconds: 300, renewed: 1 / 4, brief: 1 / 3 },
+  { name: 'dns-queries', match: 'udp dport 53', seconds: 10, renewed: 1 / 16, brief: 1 / 6 },
+];
+const FULL_SHARE = 1 / 4;
+const BRIEF_BURST_SHARE = 1 / 8;
+export const BRIEF_SECONDS = 4;
+
+/** The kernel gives a UDP flow `unreplied` until it has been answered and has lasted two seconds. */
+const udpTimeout = (name: string, first: number, full: number): Timeout => ({
+  name,
+  protocol: 'udp',
+  policy: `unreplied: ${first}, replied: ${full}`,
+});
+
+/** RFC 4787 REQ-5 and RFC 5382 REQ-5. DNS may be shorter, and must be: one resolver would drain the pool. */
+export const TIMEOUTS: readonly (Timeout & { readonly match: string })[] = [
+  ...UDP.map(({ name, match, seconds }) => ({ ...udpTimeout(name, seconds, seconds), match })),
+  {
+    name: 'tcp-flows',
+    protocol: 'tcp',
+    match: 'meta l4proto tcp',
+    policy: 'established: 7440, syn_sent: 240, syn_recv: 240, fin_wait: 240, close_wait: 240, last_ack: 240',
+  },
+];
+
+export const CROWD_TIMEOUTS: readonly Timeout[] = UDP.flatMap(({ name, seconds }) => [
+  udpTimeout(`${name}-brief`, BRIEF_SECONDS, seconds),
+  udpTimeout(`${name}-instant`, 1, seconds),
+]);
+
+export const METERS = { full: 'full-timeouts', brief: 'brief-timeouts' };
+
+/**
+ * Shortens the first timeout of UDP flows to a crowded destination, so that one-shot exchanges cannot drain a pool of
+ * `size` ports. Rates stand in for `ct count`, which would cost OpenWrt two more kernel modules.
+ */
+export function crowdRules(size: number): string[] {
+  const share = (part: number): number => Math.max(1, Math.floor(size * part));
+  const isWithin = (meter: string, burst: number, part: number, seconds: number): string => {
+    const limit = `limit rate ${share((part * 3600) / seconds)}/hour burst ${share(burst)} packets`;
+    return `update @${meter} { ip daddr . udp dport timeout ${seconds}s ${limit} }`;
+  };
+  return UDP.flatMap(({ name, match, seconds, renewed, brief }) => [
+    `${match} ${isWithin(METERS.full, FULL_SHARE, renewed, seconds)} return`,
+    `${match} ${isWithin(METERS.brief, BRIEF_BURST_SHARE, brief, BRIEF_SECONDS)} ct timeout set "${name}-brief" return`,
+    `${match} ct timeout set "${name}-instant"`,
+  ]);
+}
