@@ -66,8 +66,9 @@ export function removeTableSteps(host: Host, table: string): Step[] {
 
 /** The names of the domains that have a table. */
 export function namesWithTables(host: Host): string[] {
-  const tables = run(host, ['nft', 'list', 'tables', 'ip']).matchAll(
-    new RegExp(`^table ip ${TABLE_PREFIX}([\\w-]+)$`, 'gm'),
+  // Asked for the tables, nft would load the members of every set.
+  const tables = run(host, ['nft', 'list', 'chains', 'ip']).matchAll(
+    new RegExp(`^table ip ${TABLE_PREFIX}([\\w-]+) \\{$`, 'gm'),
   );
   return [...tables].map(([, name = '']) => name);
 }
