@@ -2,11 +2,17 @@
 import type { PortRange } from '../map/types';
 import { type Options, type Section, wordsOf } from './uci';
 
-/** A port forward, or an open port of the router. */
+/** A port forward, an open port of the router, or the port that a NAT rule gives to outgoing flows. */
 export interface Opening {
-  readonly kind: 'forward' | 'open port';
+  readonly kind: 'forward' | 'open port' | 'NAT rule';
   readonly name: string;
   readonly ports: readonly PortRange[];
+  /** Where a forward leads. Without `host` that is the router, and without `ports` each port keeps its number. */
+  readonly target?: {
+    readonly protocols: readonly ('tcp' | 'udp')[];
+    readonly host?: string | undefined;
+    readonly ports?: PortRange | undefined;
+  };
 }
 
 const DHCP_CLIENT_PORT = 68;
@@ -36,13 +42,21 @@ export function zoneOf(firewall: readonly Section[], network: string, device: st
   return zone && first(zone, 'name');
 }
 
+function protocolsOf(options: Options): ('tcp' | 'udp')[] {
+  const names = wordsOf(options, 'proto');
+  const has = (pattern: RegExp) => names.length === 0 || names.some((name) => pattern.test(name));
+  return [
+    ...(has(/^(tcp|6|tcpudp|all|any|\*)$/i) ? (['tcp'] as const) : []),
+    ...(has(/^(udp|17|tcpudp|all|any|\*)$/i) ? (['udp'] as const) : []),
+  ];
+}
+
 function carriesIPv4Ports(options: Options): boolean {
-  const protocols = wordsOf(options, 'proto');
-  const addresses = ['src_ip', 'src_dip', 'dest_ip'].flatMap((key) => wordsOf(options, key));
+  const addresses = ['src_ip', 'src_dip', 'dest_ip', 'snat_ip'].flatMap((key) => wordsOf(options, key));
   return (
     !first(options, 'family')?.includes('6') &&
     (addresses.length === 0 || addresses.some((address) => !address.includes(':'))) &&
-    (protocols.length === 0 || protocols.some((name) => /^(tcp|udp|tcpudp|6|17|all|any|\*)$/i.test(name)))
+    protocolsOf(options).length > 0
   );
 }
 
@@ -50,24 +64,42 @@ function carriesIPv4Ports(options: Options): boolean {
 function portsOf(options: Options, key: string): PortRange[] {
   return wordsOf(options, key).flatMap((word): PortRange[] => {
     const [, low, high = low] = /^(\d{1,5})(?:[-:](\d{1,5}))?$/.exec(word) ?? [];
-    return low && Number(low) <= Number(high) ? [[Number(low), Number(high)]] : [];
+    return low && Number(low) <= Number(high) && Number(high) <= 65535 ? [[Number(low), Number(high)]] : [];
   });
+}
+
+function targetOf(options: Options): Opening['target'] {
+  return { protocols: protocolsOf(options), host: first(options, 'dest_ip'), ports: portsOf(options, 'dest_port')[0] };
 }
 
 export function openingsOf(firewall: readonly Section[], zone: string | undefined): Opening[] {
   const opening = (kind: Opening['kind'], key: string, { name, options }: Section): Opening[] => {
     // Every stock firewall opens this port, and no DHCPv4 server is behind a MAP line.
     const ports = portsOf(options, key).filter(([low, high]) => low !== DHCP_CLIENT_PORT || high !== low);
-    return ports.length > 0 && carriesIPv4Ports(options) ? [{ kind, name: first(options, 'name') ?? name, ports }] : [];
+    if (ports.length === 0 || !carriesIPv4Ports(options)) return [];
+    const named = { kind, name: first(options, 'name') ?? name, ports };
+    return [kind === 'forward' ? { ...named, target: targetOf(options) } : named];
   };
-  const from = ({ options }: Section) => [zone ?? '*', '*'].includes(first(options, 'src') ?? '');
+  const names = (key: string, { options }: Section, otherwise = '') =>
+    [zone ?? '*', '*'].includes(first(options, key) ?? otherwise);
   const target = ({ options }: Section) => first(options, 'target')?.toLowerCase();
-  const forwards = enabled(firewall, 'redirect').filter((section) => from(section) && target(section) !== 'snat');
+  const redirects = enabled(firewall, 'redirect');
+  const forwards = redirects.filter((section) => names('src', section) && target(section) !== 'snat');
   const rules = enabled(firewall, 'rule').filter(
-    (section) => from(section) && target(section) === 'accept' && !section.options.dest,
+    (section) => names('src', section) && target(section) === 'accept' && !section.options.dest,
   );
+  // A `nat` section's `src` is the zone that the flow leaves to. A redirect is the older way to write one.
+  const nats = enabled(firewall, 'nat').filter(
+    (section) =>
+      names('src', section, '*') &&
+      target(section) === 'snat' &&
+      (first(section.options, 'device') ?? 'map').startsWith('map'),
+  );
+  const olderNats = redirects.filter((section) => names('dest', section) && target(section) === 'snat');
   return [
     ...forwards.flatMap((section) => opening('forward', 'src_dport', section)),
     ...rules.flatMap((section) => opening('open port', 'dest_port', section)),
+    ...nats.flatMap((section) => opening('NAT rule', 'snat_port', section)),
+    ...olderNats.flatMap((section) => opening('NAT rule', 'src_dport', section)),
   ];
 }

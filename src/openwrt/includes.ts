@@ -1,9 +1,11 @@
 /** What mapce needs of fw4's own chains. Links in /usr/share/nftables.d/ name the two files written here. */
 import type { Host } from '../host/host';
+import { run } from '../kernel/tools';
 import { formatPrefix6 } from '../map/address';
 import { mapPrefix } from '../plan/datapath';
 import { deviceName } from '../plan/names';
 import type { Line } from '../state/line';
+import type { Chains } from './fw4-chains';
 import { keepFile } from './memory';
 
 /** A syntax error here would stop the whole firewall, so a device name must be one that needs no escaping. */
@@ -38,4 +40,21 @@ export function writeIncludes(host: Host, lines: readonly Line[]): void {
     ...matches.map((match) => `${match} oifname "mapce.*" accept`),
     ...lines.flatMap(expectedFlowRules),
   ]);
+}
+
+/**
+ * An offloaded flow holds its port for half a minute after its last packet, so one-shot exchanges would drain the pool.
+ * These rules keep a UDP flow from fw4's `flow offload` until it has proved to be a stream. No include comes that early.
+ */
+export function delayOffload(host: Host, chains: Chains, { name, domain }: Line): void {
+  const device = deviceName(name);
+  if (!domain?.ports.psidLength || !isPlain(device)) return;
+  const rules = chains('forward');
+  const comment = `comment "mapce: short flows of ${device}"`;
+  if (!rules.some((rule) => /\bflow (add|offload) /.test(rule)) || rules.some((rule) => rule.endsWith(comment))) return;
+  const young = 'meta l4proto udp ct state established ct status & assured == 0';
+  const commands = ['iifname', 'oifname'].map(
+    (key) => `insert rule inet fw4 forward ${key} "${device}" ${young} accept ${comment}\n`,
+  );
+  run(host, ['nft', '-f', '-'], commands.join(''));
 }

@@ -5,11 +5,13 @@ import type { Host } from '../host/host';
 import { summarize } from '../map/summary';
 import { lineNames, loadLine } from '../state/store';
 import { readPorts, readStatus } from '../status/status';
+import { addForward } from './add-forward';
 import { openWrtPlatform } from './doctor';
 import { type Applied, loadMemory } from './memory';
 import { preview } from './preview';
 import { freePorts } from './reservations';
 import { sync } from './sync';
+import { readUpnpStatus } from './upnp/report';
 
 export interface Method {
   /** The arguments, each with a value of its type. */
@@ -47,6 +49,7 @@ function ports(host: Host): object {
       ...set,
       reservations: own?.reservations ?? [],
       suggested,
+      upnp: readUpnpStatus(host, line),
       ...readPorts(host, line),
     };
   });
@@ -64,4 +67,5 @@ export const METHODS: Readonly<Record<string, Method>> = {
   ports: { signature: {}, call: ports },
   doctor: { signature: {}, call: (host) => diagnose(host, openWrtPlatform(host)) },
   reload: { signature: {}, call: reload },
+  add_forward: { signature: { line: '', name: '', protocol: '', port: '', host: '', host_port: '' }, call: addForward },
 };

@@ -1,6 +1,6 @@
 /** Keeps the ports that the firewall opens out of the pool, so that NAT cannot take them. */
 import { faultOf, quote } from '../map/errors';
-import { formatPortRanges, joinPortRanges, portCount, portRanges } from '../map/ports';
+import { formatPortRanges, intersectPortRanges, joinPortRanges, portCount, portRanges } from '../map/ports';
 import type { PortRange, PortSet } from '../map/types';
 import { planPool, suggestPorts, toRanges } from '../plan/pool';
 import type { Opening } from './firewall';
@@ -15,22 +15,16 @@ const SUGGESTIONS = 4;
 
 const size = (ranges: readonly PortRange[]): number => ranges.reduce((sum, [low, high]) => sum + high - low + 1, 0);
 
-function intersect(some: readonly PortRange[], others: readonly PortRange[]): PortRange[] {
-  return some.flatMap(([low, high]) =>
-    others
-      .filter(([from, to]) => from <= high && to >= low)
-      .map(([from, to]): PortRange => [Math.max(low, from), Math.min(high, to)]),
-  );
-}
-
 /** Openings take at most half of the set between them: a forward of 1024-65535 must not end all other traffic. */
 export function reserveOpenings(set: PortSet, openings: readonly Opening[]): Reservation[] {
   if (set.psidLength === 0) return [];
   const owned = portRanges(set);
   let taken: PortRange[] = [];
   return openings.map((opening): Reservation => {
-    const inside = intersect(opening.ports, owned);
-    if (inside.length === 0) return { ...opening, state: 'outside', reserved: [] };
+    const inside = intersectPortRanges(opening.ports, owned);
+    // The kernel may pick any port that a NAT rule names.
+    const isUnusable = opening.kind === 'NAT rule' && size(inside) < size(opening.ports);
+    if (inside.length === 0 || isUnusable) return { ...opening, state: 'outside', reserved: [] };
     const together = joinPortRanges([...taken, ...inside]);
     if (size(together) > portCount(set) / 2) return { ...opening, state: 'too-wide', reserved: [] };
     taken = together;
@@ -58,6 +52,11 @@ export function reservationWarnings(
   const usable = (): string => formatPortRanges(freePorts(set, taken, SUGGESTIONS));
   return reservations.flatMap(({ kind, name, ports, state, reserved }) => {
     const subject = `the ${kind} ${name && `${quote(name)} `}(${formatPortRanges(ports)})`;
+    if (kind === 'NAT rule' && state !== 'reserved') {
+      const cause =
+        state === 'outside' ? "names ports outside this line's port set" : 'takes over half of the port set';
+      return `${subject} ${cause}, so its flows get ports of the pool; use ports such as ${usable()}`;
+    }
     if (state === 'outside') return `${subject} is outside this line's port set; use ports such as ${usable()}`;
     if (state === 'partial')
       return `${subject} is partly outside this line's port set; only ${formatPortRanges(reserved)} can be reached`;

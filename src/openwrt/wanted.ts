@@ -1,20 +1,26 @@
 /** The terms shared by both kinds of line: those that mapce adds by itself, and `proto map` sections. */
 import { joinPortRanges } from '../map/ports';
+import type { PortRange } from '../map/types';
 import type { Provisioning } from '../provision/offer';
 import type { Line } from '../state/line';
 import type { LineConfig } from './config';
 import { openingsOf } from './firewall';
+import { forwardsOf, reflectedPorts } from './forwards';
 import type { Memory } from './memory';
 import type { Interface } from './netifd';
 import { type Holdings, holds } from './prefixes';
 import { type Reservation, reservationWarnings, reserveOpenings } from './reservations';
 import type { Section } from './uci';
+import type { UpnpConfig } from './upnp/config';
+import { shareOf } from './upnp/share';
 
 /** All that decides the lines, as read at one moment. */
 export interface Router extends Pick<Memory, 'events' | 'sections'> {
   readonly interfaces: readonly Interface[];
   readonly config: readonly LineConfig[];
   readonly firewall: readonly Section[];
+  /** Only where miniupnpd is installed and on. */
+  readonly upnp?: UpnpConfig | undefined;
   /** Throws a MapceError. */
   ruleFile(path: string): Provisioning;
   storedLine(name: string): Line | undefined;
@@ -31,6 +37,8 @@ export interface Wanted {
   /** For netifd, where the line's problem does not imply it. */
   readonly errorCode?: string;
   readonly reservations: readonly Reservation[];
+  /** The ports that miniupnpd may hand out, if it is to serve this line. */
+  readonly upnpShare?: readonly PortRange[] | undefined;
 }
 
 export function findInterface({ interfaces }: Pick<Router, 'interfaces'>, name: string): Interface | undefined {
@@ -48,16 +56,35 @@ export function keepingLastGood(router: Router, line: Line, holdings: Holdings):
   return domain && holds(holdings, domain.prefix) ? { ...line, domain } : line;
 }
 
-/** Adds the ports that the firewall opens to `zone`. */
+/** `network` is the line's name in netifd, and `upnpPorts` the option `upnp_ports`. */
+export interface Place {
+  readonly network: string;
+  readonly upnpPorts?: number | undefined;
+}
+
+/** Adds the ports that the firewall opens to `zone`, and miniupnpd's share. */
 export function withOpenings(
   router: Router,
   line: Line,
   zone: string | undefined,
-): Pick<Wanted, 'line' | 'reservations'> {
-  if (!line.domain) return { line, reservations: [] };
-  const { ports } = line.domain;
-  const reservations = reserveOpenings(ports, openingsOf(router.firewall, zone));
-  const reserve = joinPortRanges([...line.settings.reserve, ...reservations.flatMap(({ reserved }) => reserved)]);
-  const warnings = [...line.warnings, ...reservationWarnings(ports, reservations, reserve)];
-  return { line: { ...line, settings: { ...line.settings, reserve }, warnings }, reservations };
+  { network, upnpPorts }: Place = { network: line.name },
+): Pick<Wanted, 'line' | 'reservations' | 'upnpShare'> {
+  const { domain } = line;
+  if (!domain) return { line, reservations: [] };
+  const openings = openingsOf(router.firewall, zone);
+  const reservations = reserveOpenings(domain.ports, openings);
+  const claims = {
+    byHand: line.settings.reserve,
+    byFirewall: joinPortRanges(reservations.flatMap(({ reserved }) => reserved)),
+  };
+  const upnpShare = shareOf(router, { line, set: domain.ports, network, zone, size: upnpPorts, claims });
+  const reserve = joinPortRanges([...claims.byHand, ...claims.byFirewall, ...(upnpShare ?? [])]);
+  const settings = {
+    ...line.settings,
+    reserve,
+    forwards: forwardsOf(domain, openings, reserve, router.interfaces),
+    reflected: reflectedPorts(domain.ports, reservations),
+  };
+  const warnings = [...line.warnings, ...reservationWarnings(domain.ports, reservations, reserve)];
+  return { line: { ...line, settings, warnings }, reservations, upnpShare };
 }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
-import { LAN_HOST, type Lab, pings, SERVER, subscriber, until } from '../lab/support/lab';
+import { type Lab, pings, SERVER, subscriber, until } from '../lab/support/lab';
 import { assertCarries } from './support/checks';
+import { changeFirewall, forward, section } from './support/firewall';
 import { openLine } from './support/line';
 import type { OpenWrt } from './support/openwrt';
 
@@ -17,20 +18,7 @@ after(() => lab.close());
 const fromOutside = (protocol, port: number, wait?: number) =>
   lab.server.probe.whoami(protocol, { host: line.ipv4, port, wait });
 
-function section(name: string, type: string, options: Record<string, string | number>) {
-  const lines = Object.entries({ name, ...options }).map(([key, value]) => `set firewall.${name}.${key}=${value}`);
-  return [`set firewall.${name}=${type}`, ...lines].join('\n');
-}
-const forward = (name: string, ports: string | number) =>
-  section(name, 'redirect', { src: 'wan', src_dport: ports, dest: 'lan', dest_ip: LAN_HOST, dest_port: 9000 });
-
-/** procd gathers changes for a second before it reloads the firewall, which writes its state anew. */
-async function configure(commands: string) {
-  router.run('ln -f /var/run/fw4.state /tmp/mark');
-  router.configure(commands);
-  await until('a reload', () => router.attempt('[ /tmp/mark -ef /var/run/fw4.state ]').status !== 0);
-  await router.settled();
-}
+const configure = (commands: string) => changeFirewall(router, commands);
 
 test('the stock firewall causes no warning', () => {
   assert.deepEqual(router.status().warnings, []);
