@@ -19,6 +19,8 @@ export const CONFIG = {
   /** MAP-T, as opposed to a tunnel. */
   translate: 'flag',
   shared: 'flag',
+  /** Packets for the alias come back in. Every shared address has this. */
+  hairpin: 'flag',
   mesh: 'flag',
   /** How far the IPv4 address lies from the end of an interface identifier, in bits. */
   identifier_shift: 'u32',

@@ -44,6 +44,7 @@ export function planDatapath(
   return {
     translate,
     shared: pool !== undefined,
+    hairpin: hasHairpin(domain, settings),
     mesh: domain.fmrs.length > 0,
     identifier_shift: identifierShift(domain),
     mtu,

@@ -44,7 +44,7 @@ INLINE verdict rewrite_error(struct __sk_buff *skb, struct scratch *s, struct pa
 	p->ip.destination = s->quote.ip.source;
 	if (outbound && !is_own4(p->ip.source))
 		p->ip.source = ends->local;
-	else if (!outbound && config.shared && is_own4(p->ip.source))
+	else if (!outbound && config.hairpin && p->ip.source == config.ipv4)
 		p->ip.source = config.alias;
 	reseal_ipv4(&p->ip, old);
 	return seal_icmp(skb, s, p->transport, p->length, 0);

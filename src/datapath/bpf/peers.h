@@ -9,7 +9,7 @@ INLINE enum peer destination_for(struct address6 *address, const struct ends *en
 {
 	struct port_set set = own_ports();
 
-	if (config.shared && rare(ends->remote == config.ipv4) && has_port(&set, ends->remote_port)) {
+	if (config.hairpin && rare(ends->remote == config.ipv4) && has_port(&set, ends->remote_port)) {
 		copy_address6(address, &config.ipv6);
 		return PEER_SELF;
 	}
@@ -32,7 +32,7 @@ INLINE verdict identify(struct sender *sender, const struct address6 *address)
 		return GO;
 	}
 	if (rare(!relay)) {
-		if (!config.shared || !is_own6(address))
+		if (!config.hairpin || !is_own6(address))
 			return DROP_UNKNOWN_SOURCE;
 		*sender = (struct sender){ config.ipv4, ~0u, own_ports() };
 	} else if (config.translate) {

@@ -31,6 +31,8 @@ INLINE u32 swapped(u32 index)
 
 INLINE verdict ends_to_wire(struct ends *ends, const struct packet *flow)
 {
+	if (config.hairpin && rare(ends->remote == config.alias))
+		ends->remote = config.ipv4;
 	if (!config.shared)
 		return is_own4(ends->local) ? GO : DROP_NOT_TRANSLATED;
 	if (rare(!has_ports(flow)))
@@ -38,8 +40,6 @@ INLINE verdict ends_to_wire(struct ends *ends, const struct packet *flow)
 
 	struct port_set set = own_ports();
 
-	if (rare(ends->remote == config.alias))
-		ends->remote = config.ipv4;
 	if (rare(ends->local != config.inner)) {
 		if (ends->local != config.ipv4)
 			return DROP_NOT_TRANSLATED;
@@ -61,19 +61,19 @@ INLINE verdict ends_from_wire(struct ends *ends, const struct packet *flow, bool
 {
 	if (rare(!is_own4(ends->local)))
 		return DROP_WRONG_ADDRESS;
+	if (config.hairpin && rare(ends->remote == config.alias || ends->remote == config.inner))
+		return DROP_SPOOFED_ADDRESS;
+	if (config.hairpin && rare(ends->remote == config.ipv4))
+		ends->remote = config.alias;
 	if (!config.shared)
 		return GO;
 	if (rare(!has_ports(flow)))
 		return DROP_NO_PORTS;
-	if (rare(ends->remote == config.alias || ends->remote == config.inner))
-		return DROP_SPOOFED_ADDRESS;
 
 	struct port_set set = own_ports();
 
 	if (rare(!has_port(&set, ends->local_port)))
 		return DROP_WRONG_PORT;
-	if (rare(ends->remote == config.ipv4))
-		ends->remote = config.alias;
 	u32 index = swapped(index_of(&set, ends->local_port));
 
 	if (rare(index >= config.pool_size || for_router))

@@ -59,10 +59,11 @@ INLINE void set_addresses(struct ipv4 *ip, const struct ends *ends, bool outboun
 /* Gives an IPv4 packet other ends. The caller writes p->ip back. */
 INLINE verdict replace_ends(struct __sk_buff *skb, struct packet *p, const struct ends *ends, bool outbound)
 {
-	if (!config.shared)
-		return GO;
 	u64 old = (u64)p->ip.source + p->ip.destination, new = (u64)ends->local + ends->remote;
 
+	/* On a whole address only a hairpin changes an end. */
+	if (!config.shared && (!config.hairpin || old == new))
+		return GO;
 	TRY(replace_local_port(skb, p, outbound, ends->local_port));
 	set_addresses(&p->ip, ends, outbound);
 	p->ip.checksum = updated(p->ip.checksum, change(old, new));
