@@ -87,7 +87,7 @@ function forwardRules(nat: Nat): { inward: string[]; outward: string[] } {
   return { inward: all.flatMap(({ inward }) => inward), outward: all.map(({ outward }) => outward) };
 }
 
-function sharedRules(nat: Nat, { set, size, reserved }: Pool, { timeouts }: Features): Rules {
+function sharedRules(nat: Nat, { set, size, reserved }: Pool): Rules {
   const { address, inner, alias } = addressesOf(nat);
   const { inward, outward } = forwardRules(nat);
   const leaves = `oifname "${nat.device}"`;
@@ -106,11 +106,9 @@ function sharedRules(nat: Nat, { set, size, reserved }: Pool, { timeouts }: Feat
     postrouting: [
       ...outward,
       ...when(reserved.length > 0, `${leaves} ${fromReserved} snat to ${address}`),
-      ...when(timeouts, `${leaves} meta l4proto udp jump crowds`),
       `${leaves} meta l4proto { tcp, udp, icmp } snat to ${inner}:${virtual}`,
       `ip saddr ${alias} snat to ${address}`,
     ],
-    crowds: timeouts ? crowdRules(size) : [],
   };
 }
 
@@ -137,11 +135,16 @@ function unsharedRules(nat: Nat, { sockets }: Features): Rules {
   };
 }
 
-function withTimeouts(rules: Rules, device: string): Rules {
+/** Each flow gets one timeout only: whether a second would replace the first depends on the kernel's version. */
+function withTimeouts(rules: Rules, { device, pool }: Nat): Rules {
   return {
     ...rules,
     prerouting: [`iifname "${device}" jump timeouts`, ...(rules.prerouting ?? [])],
-    'early-postrouting': [`oifname "${device}" jump timeouts`],
+    'early-postrouting': [
+      ...when(pool, `oifname "${device}" meta l4proto udp goto crowds`),
+      `oifname "${device}" jump timeouts`,
+    ],
+    crowds: pool ? crowdRules(pool.size) : [],
     timeouts: TIMEOUTS.map(({ name, match }) => `${match} ct timeout set "${name}"`),
   };
 }
@@ -161,8 +164,8 @@ function objectsOf({ timeouts, crowds }: Rules): string[] {
 }
 
 export function renderRuleset(nat: Nat, features: Features): Ruleset {
-  const basic = nat.pool ? sharedRules(nat, nat.pool, features) : unsharedRules(nat, features);
-  const rules = features.timeouts ? withTimeouts(basic, nat.device) : basic;
+  const basic = nat.pool ? sharedRules(nat, nat.pool) : unsharedRules(nat, features);
+  const rules = features.timeouts ? withTimeouts(basic, nat) : basic;
   const all = Object.values(rules).flat();
   const digest = digestText(all.join());
   const chains = (Object.keys(CHAINS) as Chain[]).flatMap((chain) =>

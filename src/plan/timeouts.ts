@@ -55,7 +55,7 @@ export function crowdRules(size: number): string[] {
     return `update @${meter} { ip daddr . udp dport timeout ${seconds}s ${limit} }`;
   };
   return UDP.flatMap(({ name, match, seconds, renewed, brief }) => [
-    `${match} ${isWithin(METERS.full, FULL_SHARE, renewed, seconds)} return`,
+    `${match} ${isWithin(METERS.full, FULL_SHARE, renewed, seconds)} ct timeout set "${name}" return`,
     `${match} ${isWithin(METERS.brief, BRIEF_BURST_SHARE, brief, BRIEF_SECONDS)} ct timeout set "${name}-brief" return`,
     `${match} ct timeout set "${name}-instant"`,
   ]);

@@ -128,8 +128,8 @@ export async function exchanges(rate: number, seconds: number, target: Target = 
   const answers = [];
   for (let due = performance.now(); answers.length < rate * seconds; ) {
     answers.push(askOnce('?', { port: WHOAMI_PORT, wait: 1000, ...target }));
-    // A late start is not made up for, which would be a higher rate than was asked.
-    due = Math.max(due + 1000 / rate, performance.now());
+    // A long stall is not made up for, which would be a higher rate than was asked.
+    due = Math.max(due + 1000 / rate, performance.now() - 20);
     await sleep(due - performance.now());
   }
   return (await Promise.all(answers)).filter(Boolean).length;
