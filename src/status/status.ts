@@ -103,9 +103,11 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
   const { problem, plan } = health(host, line, seen);
   const slot = heldSlot(seen.links, name);
   const counters = slot === undefined ? undefined : readCounters(host, seen, peerName(slot));
+  // The programs of another version carry traffic, though their counters cannot be read.
+  const hasPrograms = slot !== undefined && seen.filters.some(({ device }) => device === peerName(slot));
   return {
     name,
-    state: !problem ? 'up' : counters ? 'degraded' : 'down',
+    state: !problem ? 'up' : hasPrograms ? 'degraded' : 'down',
     problem: line.problem ?? problem,
     ...common,
     device: deviceName(name),
