@@ -12,6 +12,9 @@ ifneq ($(and $(OPENWRT_ROOT),$(call bench_has,openwrt)),)
 	@sh -ec '. scripts/apt.sh; apt_install radvd'
 	@$(MAKE) --no-print-directory -s package
 endif
+ifneq ($(call bench_has,busy),)
+	@sh -ec '. scripts/apt.sh; [ -x /usr/bin/time ] || apt_install time'
+endif
 ifneq ($(call bench_has,guest),)
 	@$(MAKE) --no-print-directory -s bench-guest ONLY=
 endif

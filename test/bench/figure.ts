@@ -3,7 +3,7 @@
 export interface Figure {
   name: string;
   value: number;
-  unit: '×' | 'ms' | 'MB';
+  unit: '×' | 'ms' | 'MB' | '%';
   atLeast?: number;
   atMost?: number;
   /** The measurements that the value comes from. */

@@ -1,9 +1,10 @@
 /** Figures beside their targets, for the terminal and for the docs. */
 import type { Figure } from './figure';
 
-const DIGITS = { '×': 2, ms: 0, MB: 1 };
+const DIGITS = { '×': 2, ms: 0, MB: 1, '%': 1 };
 
-const withUnit = (text: string | number, { unit }: Pick<Figure, 'unit'>) => `${text}${unit === '×' ? '' : ' '}${unit}`;
+const withUnit = (text: string | number, { unit }: Pick<Figure, 'unit'>) =>
+  `${text}${'×%'.includes(unit) ? '' : ' '}${unit}`;
 
 /** Rounds toward a miss, so that a figure never looks as if it met a target that it missed. */
 export function shown(figure: Pick<Figure, 'value' | 'unit' | 'atMost'>) {
@@ -13,7 +14,7 @@ export function shown(figure: Pick<Figure, 'value' | 'unit' | 'atMost'>) {
 }
 
 function target(figure: Figure) {
-  if (figure.atLeast !== undefined) return `≥ ${withUnit(figure.atLeast.toFixed(2), figure)}`;
+  if (figure.atLeast !== undefined) return `≥ ${withUnit(figure.atLeast.toFixed(figure.unit === '×' ? 2 : 0), figure)}`;
   return figure.atMost === undefined ? '' : `≤ ${withUnit(figure.atMost, figure)}`;
 }
 

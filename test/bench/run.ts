@@ -3,15 +3,17 @@ import type { Result } from './figure';
 import { textLine, verdict } from './report';
 import { store, writeDocs } from './results';
 import { withLabs } from './rig';
+import { busy } from './rows/busy';
 import { cores } from './rows/cores';
 import { guest } from './rows/guest';
 import { lease } from './rows/lease';
 import { openwrt } from './rows/openwrt';
+import { pool } from './rows/pool';
 import { fmrs, manyFlows } from './rows/scale';
 import { tcp } from './rows/tcp';
 import { udp } from './rows/udp';
 
-const ROWS = { udp, tcp, fmrs, flows: manyFlows, cores, lease, openwrt, guest };
+const ROWS = { udp, tcp, fmrs, flows: manyFlows, cores, lease, busy, pool, openwrt, guest };
 
 async function main() {
   const names = process.env.ONLY ? process.env.ONLY.split(',') : Object.keys(ROWS);

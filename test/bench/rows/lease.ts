@@ -1,17 +1,14 @@
 /** The control plane under QuickJS: a first lease, a renewal that changes nothing, and the memory that they take. */
 import assert from 'node:assert/strict';
-import { type Lab, MAPCE, type Mode, subscriber } from '../../lab/support/lab';
+import { type Lab, type Mode, subscriber } from '../../lab/support/lab';
 import { type Figure, label, type Result } from '../figure';
 import { firstPacket, timesIn } from '../first-packet';
 import { manyRules } from '../mesh';
+import { measuredMapce, peakIn } from '../peak';
 import { MODES } from '../routers';
 import { bestOf, UNDISTURBED } from '../stream';
 
 const ROUNDS = 5;
-
-/** Runs before the bundle. The peak that the kernel reports to a parent would count mapce's own children too. */
-const REPORT_PEAK = `globalThis.std = { ...std, exit: ((exit) => (status) => {
-  std.puts(std.open('/proc/self/status', 'r').readAsString()); exit(status); })(std.exit) };`;
 
 class Trial {
   /** In bytes, over all runs. */
@@ -25,8 +22,7 @@ class Trial {
   ) {
     const { prefix, rule } = subscriber(mode);
     const file = lab.write(`${mode}-${rules}`, [rule, ...manyRules(mode, rules - 1)].join('\n'));
-    const qjs = `qjs --std --include ${lab.write('peak.js', REPORT_PEAK)} ${MAPCE}`;
-    this.command = `${qjs} up --wan wan0 --prefix ${prefix} --rules ${file}`;
+    this.command = `${measuredMapce(lab)} up --wan wan0 --prefix ${prefix} --rules ${file}`;
   }
 
   /** The times just before and after the process, in milliseconds. */
@@ -34,7 +30,7 @@ class Trial {
     const script = `echo $EPOCHREALTIME; ${this.command}; echo $EPOCHREALTIME`;
     const output = this.lab.ce.run([...UNDISTURBED, 'env', 'LC_ALL=C', 'bash', '-ec', script]);
     assert.match(output, expected);
-    this.peak = Math.max(this.peak, Number(/VmHWM:\s*(\d+)/.exec(output)[1]) * 1024);
+    this.peak = Math.max(this.peak, peakIn(output));
     return timesIn(output);
   }
 
