@@ -1,6 +1,6 @@
 /** OpenWrt's rule text: `type=map-t,fmr,ealen=16,ipv4prefix=192.0.2.0/24,ipv6prefix=2001:db8::/40,dmr=…`. */
 import { formatIPv4, formatIPv6, formatPrefix6 } from '../map/address';
-import { faultOf, MapceError, within } from '../map/errors';
+import { faultOf, MapceError, quote, within } from '../map/errors';
 import type { Mode } from '../map/types';
 import type { OfferedRule, Provisioning } from './offer';
 import { parseKey, RuleList, setValue, type Values } from './rule-keys';
@@ -53,11 +53,30 @@ export function parseRuleText(texts: readonly string[], mode?: Mode): Provisioni
   return list.provisioning(true);
 }
 
+const RELAY = /\b(?:dmr|br)=[^,]*,?/g;
+
+/**
+ * odhcp6c runs a mechanism's containers together, and prints the relays of all on every rule. A MAP-T or lw4o6
+ * container has one relay, so as many relays as rules pair up. Otherwise the last DMR serves, as with stock OpenWrt.
+ */
+function withOwnRelays(rules: readonly string[], warnings: string[]): readonly string[] {
+  const [first = ''] = rules;
+  const relays = first.match(RELAY) ?? [];
+  const translates = first.includes('type=map-t');
+  const paired = relays.length === rules.length && (translates || first.includes('type=lw4o6'));
+  if (new Set(relays).size < 2 || !(paired || translates)) return rules;
+  const names = relays.map((relay) => relay.replace(/^\w+=|,$/g, '')).join(' and ');
+  warnings.push(
+    `DHCPv6 names several relays, ${quote(names)}; ${paired ? 'each rule gets its own' : 'the last is used'}`,
+  );
+  return rules.map((rule, index) => `${rule.replace(RELAY, '')},${relays.at(paired ? index : -1)}`);
+}
+
 /** Reads a provider's rules, as odhcp6c hands them over in MAPE, MAPT and LW4O6. A flawed one is left out. */
 export function parseLeasedRuleText(texts: readonly string[]): Provisioning {
   const list = new RuleList();
   const faults = new Set<string>();
-  for (const rule of rulesOf(texts)) {
+  for (const rule of texts.flatMap((text) => withOwnRelays(rulesOf([text]), list.warnings))) {
     try {
       list.add(readValues(rule));
     } catch (error) {
