@@ -11,8 +11,8 @@ define Package/mapce
   CATEGORY:=Network
   TITLE:=MAP-T, MAP-E and lw4o6 customer edge
   PKGARCH:=all
-  DEPENDS:=+USE_APK:quickjs +!USE_APK:node +ip +tc-bpf +bpftool-minimal +conntrack \
-	+kmod-veth +kmod-sched-core +kmod-sched-bpf +kmod-nft-nat +firewall4 +odhcp6c +rpcd
+  DEPENDS:=+USE_APK:quickjs +!USE_APK:node +ip +tc +bpftool-minimal +conntrack \
+	+kmod-veth +kmod-sched-core +kmod-sched-bpf +kmod-nft-nat +kmod-nft-dup-inet +firewall4 +odhcp6c +rpcd
   CONFLICTS:=map
   PROVIDES:=map-t
 endef
@@ -51,7 +51,8 @@ if [ -z "$${IPKG_INSTROOT}" ] && [ "$${PKG_UPGRADE}" != 1 ]; then
 fi
 endef
 
-# The events of the interfaces that went down may still be writing to the run directory.
+# The events of the interfaces that went down may still be writing to the run directory. odhcp6c asks for the MAP
+# options for as long as netifd knows the handler, and some providers then withhold DHCPv4.
 define Package/mapce/postrm
 #!/bin/sh
 if [ -z "$${IPKG_INSTROOT}" ] && [ "$${PKG_UPGRADE}" != 1 ]; then
@@ -60,6 +61,7 @@ if [ -z "$${IPKG_INSTROOT}" ] && [ "$${PKG_UPGRADE}" != 1 ]; then
 	rmdir /etc/mapce /usr/lib/mapce /usr/libexec/rpcd /usr/share/nftables.d/chain-*/* /usr/share/nftables.d/chain-* 2>/dev/null
 	fw4 -q reload
 	/etc/init.d/rpcd reload
+	setsid sh -c 'while pidof opkg apk; do sleep 1; done; /etc/init.d/network restart' </dev/null >/dev/null 2>&1 &
 fi
 endef
 

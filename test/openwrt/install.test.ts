@@ -60,8 +60,13 @@ for (const manager of MANAGERS) {
 
     // Both managers keep a configuration that the user has changed.
     router.write('/etc/config/mapce', original);
-    router.run(`rm /etc/mapce/rules.csv; ${remove} mapce`);
+    const netifd = router.run('pidof netifd');
+    assert.doesNotMatch(router.run(`rm /etc/mapce/rules.csv; ${remove} mapce 2>&1`), /failed|error|not found/i);
+    await until('netifd to restart', () => ![netifd, ''].includes(router.attempt('pidof netifd').stdout), 60);
+    await until('IPv6', () => router.interface('wan6')?.up, 60);
     await router.settled();
+    // From 25.12 on, odhcp6c asks for options 94 to 96 only if it is told to.
+    assert.doesNotMatch(router.run('cat /proc/$(pidof odhcp6c)/cmdline'), /-r9[456]/);
     const after = router.run(FOOTPRINT).split('\n');
     assert.deepEqual(missing(after, before), []);
     // Only a tree without its packages' file lists loses these empty directories.

@@ -60,7 +60,7 @@ test('both declare their runtime, the tools, the conflict and the configuration'
   const [ipkInfo, apkInfo] = [`${member(control, './control')}`, `${member(apk, '.PKGINFO')}`];
   assert.match(ipkInfo, /^Depends: node \| quickjs, ip, .*\nConflicts: map\n.*^Architecture: all$/ms);
   assert.match(apkInfo, /^arch = noarch$.*^depend = quickjs$.*^depend = !map$/ms);
-  for (const name of ['tc-bpf', 'bpftool-minimal', 'conntrack', 'kmod-veth', 'kmod-sched-bpf', 'firewall4']) {
+  for (const name of ['tc', 'bpftool-minimal', 'conntrack', 'kmod-veth', 'kmod-sched-bpf', 'firewall4']) {
     assert.ok(ipkInfo.includes(`, ${name},`) && apkInfo.includes(`depend = ${name}\n`), name);
   }
   assert.equal(`${member(control, './conffiles')}`, '/etc/config/mapce\n');
