@@ -1,7 +1,7 @@
 /** What the scripts in files/ call. */
 import type { Host } from '../host/host';
 import { messageOf } from '../map/errors';
-import { leaseTrigger, setupTrigger, teardownTrigger } from '../openwrt/events';
+import { leaseTrigger, RELOAD, setupTrigger, teardownTrigger } from '../openwrt/events';
 import { loadMemory } from '../openwrt/memory';
 import { callMethod, listMethods } from '../openwrt/rpcd';
 import { sync, type Trigger } from '../openwrt/sync';
@@ -20,7 +20,7 @@ function handle(host: Host, trigger: Trigger): number {
 }
 
 function reload(host: Host): number {
-  sync(host, { adds: true });
+  sync(host, RELOAD);
   const { errors } = loadMemory(host);
   for (const error of errors) host.err(`mapce: ${error}\n`);
   return errors.length > 0 ? 1 : 0;

@@ -4,9 +4,10 @@ import { reconcile, removeLine } from '../kernel/reconcile';
 import { faultOf } from '../map/errors';
 import type { Line, Problem } from '../state/line';
 import { loadLine } from '../state/store';
+import { announce } from './announce';
 import { hasRules } from './automatic-lines';
 import type { Applied } from './memory';
-import { addInterface, type Interface, isActive, reportFailure, reportUp, takeDown } from './netifd';
+import { addInterface, type Interface, isActive, reportFailure, takeDown } from './netifd';
 import { headline, reportLine, reportRemoval } from './report';
 import { ruleVariables, ruleVariablesPath } from './rule-variables';
 import type { Wanted } from './wanted';
@@ -40,11 +41,11 @@ function writeRuleVariables(host: Host, { interface: network, uplink = '', line 
 }
 
 function tellNetifd(host: Host, wanted: Wanted, entry: Interface | undefined): void {
-  const { interface: network, automatic, line, zone, errorCode } = wanted;
+  const { interface: network, automatic, line, errorCode } = wanted;
   const present = !automatic || hasRules(line);
-  if (present && !isActive(entry)) addInterface(host, network);
+  if (present && !isActive(entry)) addInterface(host, network, line.settings);
   if (!present && isActive(entry)) takeDown(host, network);
-  if (line.domain) reportUp(host, network, line, line.domain, zone);
+  if (line.domain) announce(host, wanted, line.domain, entry);
   else if (present && line.problem) {
     reportFailure(host, network, errorCode ?? ERROR_CODES[line.problem.code], line.problem.message);
   }

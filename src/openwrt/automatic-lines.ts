@@ -1,6 +1,6 @@
 /** The lines that mapce adds by itself: one for each DHCPv6 interface, and for each that /etc/config/mapce names. */
 import { faultOf } from '../map/errors';
-import { DEFAULT_SETTINGS } from '../plan/settings';
+import { deviceName } from '../plan/names';
 import type { Provisioning } from '../provision/offer';
 import type { Preferences } from '../provision/resolve';
 import { parseRuleText } from '../provision/rule-text';
@@ -9,8 +9,9 @@ import type { Line } from '../state/line';
 import type { LineConfig } from './config';
 import { zoneOf } from './firewall';
 import { leasedHoldings, leasedRules, leaseOf, offersRules, type Variables } from './lease';
-import { deviceOf, holdingsOf } from './netifd';
-import { type Holdings, selectOnUplink } from './prefixes';
+import { settingsOf } from './line-settings';
+import { deviceOf, holdingsOf, type Interface } from './netifd';
+import { type Holdings, isEmpty, selectOnUplink } from './prefixes';
 import { parseEncapLimit } from './stock';
 import { findInterface, keepingLastGood, lineName, type Router, type Wanted, withOpenings } from './wanted';
 
@@ -30,9 +31,19 @@ export function configuredRules(router: Pick<Router, 'ruleFile'>, config: LineCo
   return config.rule ? parseRuleText([config.rule]) : undefined;
 }
 
+function withoutLease(message: string): Choice {
+  const selection: Selection = { problem: { code: 'no-lease', message }, warnings: [] };
+  return { selection, holdings: holdingsOf(undefined), source: 'dhcpv6' };
+}
+
 /** Leased rules go with the prefixes of the same event: while renumbering, netifd's may be a step ahead. */
-function fromLease(variables: Variables, config: LineConfig): Choice {
+function fromLease(router: Router, uplink: Interface, config: LineConfig): Choice {
+  const { variables = {}, binding } = router.events[uplink.interface] ?? {};
+  // odhcp6c repeats the old rules with every advertisement until the next Reply.
+  if (binding?.ended) return withoutLease(`the DHCPv6 lease of ${uplink.interface} has ended; check the line`);
   const holdings = leasedHoldings(variables);
+  if (router.hookObstacle && isEmpty(holdings) && !isEmpty(holdingsOf(uplink)))
+    return withoutLease(router.hookObstacle);
   return {
     selection: selectOnUplink(holdings, leasedRules(variables), preferencesOf(config)),
     holdings,
@@ -57,15 +68,14 @@ function fromConfig(router: Router, holdings: Holdings, config: LineConfig): Cho
 export function chooseDomain(router: Router, uplink: string, config: LineConfig): Choice {
   const entry = findInterface(router, uplink);
   if (!entry?.up) {
-    const message = `the interface ${uplink} ${entry ? 'is not up; check the link and its DHCPv6 lease' : 'does not exist; check its name'}`;
-    const selection: Selection = { problem: { code: 'no-lease', message }, warnings: [] };
-    return { selection, holdings: holdingsOf(undefined), source: 'dhcpv6' };
+    const cause = entry ? 'is not up; check the link and its DHCPv6 lease' : 'does not exist; check its name';
+    return withoutLease(`the interface ${uplink} ${cause}`);
   }
   const variables = router.events[uplink]?.variables ?? {};
   const configured = fromConfig(router, holdingsOf(entry), config);
-  if (!configured) return fromLease(variables, config);
+  if (!configured) return fromLease(router, entry, config);
   const { problem } = configured.selection;
-  const leased = problem && offersRules(variables) ? fromLease(variables, config) : undefined;
+  const leased = problem && offersRules(variables) ? fromLease(router, entry, config) : undefined;
   if (!problem || !leased?.selection.domain) return configured;
   const warnings = [`the rules from DHCPv6 are used, as ${problem.message}`, ...leased.selection.warnings];
   return { ...leased, selection: { ...leased.selection, warnings } };
@@ -80,36 +90,34 @@ function encapLimitOf({ ENCAPLIMIT_MAP = 'ignore' }: Variables): number | undefi
   }
 }
 
-function automaticLine(router: Router, uplink: string, config: LineConfig): Wanted[] {
+/** The line that an uplink's lease, or the rules of /etc/config/mapce, give to the interface `network`. */
+export function lineOnUplink(router: Router, network: string, uplink: string, config: LineConfig): Line {
   const event = router.events[uplink];
-  const variables = event?.variables ?? {};
-  const { IFACE_MAP = '1', DYNAMIC, ZONE_MAP, ZONE } = variables;
+  const { selection, holdings, source } = chooseDomain(router, uplink, config);
+  const { settings, warnings } = settingsOf(router, config);
+  const line = {
+    name: lineName(network),
+    wan: deviceOf(findInterface(router, uplink)),
+    source,
+    settings: { ...settings, encapLimit: encapLimitOf(event?.variables ?? {}) },
+    lease: event && leaseOf(event, selection.domain?.prefix),
+    ...selection,
+    warnings: [...selection.warnings, ...warnings],
+  };
+  return keepingLastGood(router, line, holdings);
+}
+
+function automaticLine(router: Router, uplink: string, config: LineConfig): Wanted[] {
+  const { IFACE_MAP = '1', DYNAMIC, ZONE_MAP, ZONE } = router.events[uplink]?.variables ?? {};
   if (!config.enabled || IFACE_MAP === '0' || DYNAMIC === '0') return [];
   // Not stock's `<uplink>_4`, which odhcp6c's own script may give to DS-Lite or 464XLAT.
   const network = IFACE_MAP === '1' ? `${uplink}_map` : IFACE_MAP;
-  const entry = findInterface(router, uplink);
-  const wan = deviceOf(entry);
-  const { selection, holdings, source } = chooseDomain(router, uplink, config);
-  const { mtu, reserve, metric, nat } = config;
-  const settings = { ...DEFAULT_SETTINGS, mtu, reserve, metric, nat, encapLimit: encapLimitOf(variables) };
-  const lease = event && leaseOf(event, selection.domain?.prefix);
-  const line = keepingLastGood(
-    router,
-    { name: lineName(network), wan, source, settings, lease, ...selection },
-    holdings,
-  );
-  // An interface in no zone would be outside the WAN's policies.
-  const zone = ZONE_MAP ?? ZONE ?? entry?.data?.zone ?? zoneOf(router.firewall, uplink, wan) ?? 'wan';
-  const listed = zoneOf(router.firewall, network, '');
-  return [
-    {
-      interface: network,
-      uplink,
-      automatic: true,
-      zone: listed ?? zone,
-      ...withOpenings(router, line, listed ?? zone),
-    },
-  ];
+  const line = lineOnUplink(router, network, uplink, config);
+  const inherited = ZONE ?? findInterface(router, uplink)?.data?.zone ?? zoneOf(router.firewall, uplink, line.wan);
+  // fw4 would put the device in both zones; and an interface in none would be outside the WAN's policies.
+  const zone = zoneOf(router.firewall, network, deviceName(line.name)) ?? ZONE_MAP ?? inherited ?? 'wan';
+  const opened = withOpenings(router, line, zone, { network, upnpPorts: config.upnp_ports });
+  return [{ interface: network, uplink, automatic: true, zone, ...opened }];
 }
 
 /** Each uplink with the section that covers it. */

@@ -5,6 +5,7 @@ import type { Mode, PortRange } from '../map/types';
 import { parseRuleText } from '../provision/rule-text';
 import { parseBoolean, parseInteger, parseMode, parsePortRanges, tidy } from '../provision/values';
 import type { Options, Section } from './uci';
+import { MAX_SHARE } from './upnp/limits';
 
 /** One `config line` section. */
 export interface LineConfig {
@@ -16,15 +17,29 @@ export interface LineConfig {
   readonly legacy: boolean;
   readonly mtu?: number;
   readonly reserve: readonly PortRange[];
+  /** The size of miniupnpd's share. */
+  readonly upnp_ports?: number;
   readonly metric: number;
+  readonly defaultroute: boolean;
+  /** A routing table's number or name. */
+  readonly ip4table?: number | string;
   readonly nat: boolean;
+  readonly zero_class: boolean;
   /** The path of a rule file. */
   readonly rules?: string;
   /** Rule texts, one on each line. */
   readonly rule?: string;
 }
 
-export const DEFAULT_CONFIG: LineConfig = { enabled: true, legacy: false, reserve: [], metric: 0, nat: true };
+export const DEFAULT_CONFIG: LineConfig = {
+  enabled: true,
+  legacy: false,
+  reserve: [],
+  metric: 0,
+  defaultroute: true,
+  nat: true,
+  zero_class: false,
+};
 
 /** Where rule files survive a sysupgrade, and where LuCI may write them. */
 export const RULES_DIRECTORY = '/etc/mapce';
@@ -37,6 +52,10 @@ export function parseInterfaceName(text: string): string {
 function parsePath(text: string): string {
   if (/^\/.+$/.test(text.trim())) return text.trim();
   throw new MapceError(`${quote(text)} is not an absolute path; write one such as ${RULES_DIRECTORY}/rules.csv`);
+}
+
+function parseTable(text: string): number | string {
+  return /^[a-z_][\w.-]*$/i.test(text.trim()) ? text.trim() : parseInteger(text, 'ip4table', 1, 2 ** 32 - 1);
 }
 
 function checkRuleText(text: string): string {
@@ -53,8 +72,12 @@ export const OPTIONS: { readonly [Name in keyof LineConfig]-?: (text: string) =>
   legacy: (text) => parseBoolean(text, 'legacy'),
   mtu: (text) => parseInteger(text, 'mtu', CONSTANTS.MIN_MTU, CONSTANTS.MAX_MTU),
   reserve: parsePortRanges,
+  upnp_ports: (text) => parseInteger(text, 'upnp_ports', 0, MAX_SHARE),
   metric: (text) => parseInteger(text, 'metric', 0, 2 ** 31 - 1),
+  defaultroute: (text) => parseBoolean(text, 'defaultroute'),
+  ip4table: parseTable,
   nat: (text) => parseBoolean(text, 'nat'),
+  zero_class: (text) => parseBoolean(text, 'zero_class'),
   rules: parsePath,
   rule: checkRuleText,
 };

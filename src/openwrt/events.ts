@@ -1,28 +1,30 @@
 /** The platform's events, each as a trigger of one pass. */
 import { type Host, uptime } from '../host/host';
 import { processToken } from '../state/process';
-import { isEmptyAdvertisement, readVariables } from './lease';
+import { isEmptyAdvertisement, leaseEvent, mergeEvents, readVariables } from './lease';
 import { AUTOMATIC } from './netifd';
 import type { Trigger } from './sync';
 import { optionsFromJson } from './uci';
 
 const TICKS_PER_SECOND = 100;
 
-/** The hook's shell execs mapce, so this is the moment at which odhcp6c's script reached the hook. */
+/** The moment at which odhcp6c's script reached the hook, which forked this process. */
 function startedAt(host: Host): number {
   return Number(processToken(host, host.pid)?.split('-')[1]) / TICKS_PER_SECOND || uptime(host);
 }
 
-/** odhcp6c kills a slow script but not its children, so an older event can reach the lock after a newer one. */
+/** The owner asks for a pass, so it may also ask netifd again for what it lacks. */
+export const RELOAD: Trigger = { adds: true, note: (memory) => ({ ...memory, recalled: [] }) };
+
 export function leaseTrigger(host: Host, uplink: string, state: string): Trigger {
-  const event = { at: startedAt(host), variables: readVariables(state, host.env) };
+  const event = leaseEvent(startedAt(host), state, readVariables(state, host.env));
   if (isEmptyAdvertisement(state, event.variables)) return { adds: true };
   return {
     adds: true,
-    note: (memory) =>
-      (memory.events[uplink]?.at ?? 0) > event.at
-        ? memory
-        : { ...memory, events: { ...memory.events, [uplink]: event } },
+    note: (memory) => ({
+      ...memory,
+      events: { ...memory.events, [uplink]: mergeEvents(memory.events[uplink], event) },
+    }),
   };
 }
 

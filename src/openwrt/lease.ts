@@ -22,6 +22,8 @@ export interface LeaseEvent {
   /** When the hook's process began, in seconds since boot. */
   readonly at: number;
   readonly variables: Variables;
+  /** The newest event that told whether there is a lease. An advertisement without one does not tell. */
+  readonly binding?: { readonly at: number; readonly ended: boolean } | undefined;
 }
 
 /** odhcp6c keeps the variables of a lease that has ended. */
@@ -37,6 +39,17 @@ export function readVariables(state: string, env: (name: string) => string | und
 export function isEmptyAdvertisement(state: string, variables: Variables): boolean {
   const { PREFIXES, USERPREFIX, ADDRESSES, RA_ADDRESSES } = variables;
   return state === 'ra-updated' && !(PREFIXES ?? USERPREFIX ?? ADDRESSES ?? RA_ADDRESSES);
+}
+
+export function leaseEvent(at: number, state: string, variables: Variables): LeaseEvent {
+  const tells = state !== 'ra-updated' || (variables.PREFIXES ?? variables.ADDRESSES);
+  return { at, variables, ...(tells && { binding: { at, ended: state === 'unbound' } }) };
+}
+
+/** odhcp6c does not wait for mapce, so an older event can reach the lock after a newer one. */
+export function mergeEvents(noted: LeaseEvent | undefined, event: LeaseEvent): LeaseEvent {
+  const newer = <T extends { at: number } | undefined>(a: T | undefined, b: T): T => (a && (!b || a.at > b.at) ? a : b);
+  return { ...newer(noted, event), binding: newer(noted?.binding, event.binding) };
 }
 
 export function offersRules({ MAPE, MAPT, LW4O6 }: Variables): boolean {

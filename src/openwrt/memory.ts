@@ -28,9 +28,11 @@ export interface Memory {
   /** What is wrong with the files in /etc/config now. */
   readonly errors: readonly string[];
   readonly applied: readonly Applied[];
+  /** The interfaces that were asked to renew, and have not been heard from since. */
+  readonly recalled: readonly string[];
 }
 
-const EMPTY: Memory = { events: {}, sections: {}, errors: [], applied: [] };
+const EMPTY: Memory = { events: {}, sections: {}, errors: [], applied: [], recalled: [] };
 
 function memoryDirectory(host: Host): string {
   return `${runDirectory(host)}/openwrt`;

@@ -1,9 +1,7 @@
 /** netifd's interfaces, and the calls of a protocol handler. */
 import type { Host } from '../host/host';
-import { formatIPv4, formatIPv6, parsePrefix6 } from '../map/address';
-import type { Domain } from '../map/types';
-import { deviceName } from '../plan/names';
-import type { Line } from '../state/line';
+import { parsePrefix6 } from '../map/address';
+import type { Settings } from '../plan/settings';
 import type { Holding, Holdings } from './prefixes';
 import { ubus } from './tools';
 
@@ -13,6 +11,11 @@ interface Address {
   /** Absent when the lifetime has no end. */
   readonly preferred?: number;
   readonly valid?: number;
+}
+
+interface Route {
+  readonly target: string;
+  readonly mask: number;
 }
 
 /** An entry of `ubus call network.interface dump`. */
@@ -26,8 +29,11 @@ export interface Interface {
   readonly l3_device?: string;
   readonly 'ipv6-prefix'?: readonly Address[];
   readonly 'ipv6-address'?: readonly Address[];
-  readonly route?: readonly { readonly target: string; readonly mask: number }[];
-  readonly data?: { readonly zone?: string };
+  readonly ip4table?: number;
+  readonly route?: readonly Route[];
+  /** Holds the default route of an interface with `defaultroute 0`. */
+  readonly inactive?: { readonly route?: readonly Route[] };
+  readonly data?: { readonly zone?: string; readonly mapce?: object };
 }
 
 export const PROTOCOL = 'map';
@@ -62,9 +68,17 @@ export function holdingsOf(entry: Interface | undefined): Holdings {
   return { delegated: held(entry?.['ipv6-prefix']), addresses: held(entry?.['ipv6-address']) };
 }
 
-/** The data never varies, because netifd re-creates a dynamic interface whose data has changed. */
-export function addInterface(host: Host, name: string): void {
-  ubus(host, 'network', 'add_dynamic', { name, proto: PROTOCOL, [AUTOMATIC]: true });
+/** netifd cannot change a dynamic interface's options in place, so it gets only those that an update cannot carry. */
+export function addInterface(host: Host, name: string, { defaultRoute, table }: Settings): void {
+  const routing = { ...(!defaultRoute && { defaultroute: false }), ...(table && { ip4table: `${table}` }) };
+  ubus(host, 'network', 'add_dynamic', { name, proto: PROTOCOL, [AUTOMATIC]: true, ...routing });
+}
+
+/** Whether the interface was added with other options, and so has to be made anew. */
+export function isOutdated(entry: Interface | undefined, { defaultRoute, table }: Settings): boolean {
+  if (!entry?.up) return false;
+  const withheld = entry.inactive?.route?.some(({ mask }) => mask === 0) ?? false;
+  return (entry.ip4table ?? 0) >>> 0 !== (table ?? 0) || withheld === defaultRoute;
 }
 
 /** netifd forgets a dynamic interface once it is down. */
@@ -77,25 +91,8 @@ export function renew(host: Host, name: string): void {
   ubus(host, 'network.interface', 'renew', { interface: name });
 }
 
-function notify(host: Host, name: string, action: 0 | 3, message: object): void {
+export function notify(host: Host, name: string, action: 0 | 3, message: object): void {
   ubus(host, 'network.interface', 'notify_proto', { interface: name, action, ...message });
-}
-
-/** Updates the interface in place. netifd raises no event when nothing differs. */
-export function reportUp(host: Host, name: string, line: Line, domain: Domain, zone: string | undefined): void {
-  const { nat, metric } = line.settings;
-  notify(host, name, 0, {
-    'link-up': true,
-    ifname: deviceName(line.name),
-    'address-external': true,
-    ipaddr: nat ? [{ ipaddr: formatIPv4(domain.ipv4.address), mask: '32' }] : [],
-    routes: [{ target: '0.0.0.0', netmask: '0', ...(metric > 0 && { metric }) }],
-    data: {
-      zone,
-      // A change here makes fw4 reload, and read the includes that name these two.
-      mapce: { wan: line.wan, ipv6: formatIPv6(domain.ipv6) },
-    },
-  });
 }
 
 /** The interface goes back to waiting, from where a later event can bring it up. */

@@ -20,6 +20,10 @@ function subnets(addresses: readonly Holding[]): Holding[] {
   return addresses.map((holding) => ({ ...holding, prefix: prefix6(holding.prefix.address, 64) }));
 }
 
+export function isEmpty({ delegated, addresses }: Holdings): boolean {
+  return delegated.length + addresses.length === 0;
+}
+
 export function holds({ delegated, addresses }: Holdings, used: Prefix6): boolean {
   return [...delegated, ...subnets(addresses)].some(({ prefix }) => contains6(prefix, used));
 }

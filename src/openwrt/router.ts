@@ -4,10 +4,13 @@ import type { Host } from '../host/host';
 import { faultOf } from '../map/errors';
 import { loadLine } from '../state/store';
 import { checkConfig, DEFAULT_CONFIG } from './config';
+import { hookObstacle } from './hook';
+import { tableNumber } from './line-settings';
 import type { Memory } from './memory';
 import type { Interface } from './netifd';
 import { ubus } from './tools';
 import { readUci, type Section } from './uci';
+import { readUpnp } from './upnp/config';
 import type { Router } from './wanted';
 
 /** `service mapce stop` ends the automatic lines. procd knows a service from its start to its stop. */
@@ -40,6 +43,9 @@ export function readRouter(
     sections: memory.sections,
     config: errors.length > 0 && config ? checkConfig(config).lines : checked.lines,
     firewall: read('firewall') ?? [],
+    upnp: readUpnp(host),
+    hookObstacle: hookObstacle(host),
+    tableNumber: (name) => tableNumber(host, name),
     ruleFile: (path) => loadRuleFile(host, path),
     storedLine: (name) => loadLine(host, name),
   };

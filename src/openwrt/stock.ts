@@ -1,18 +1,12 @@
 /** A `proto map` section of /etc/config/network, read as OpenWrt's map package reads it. */
 import { within } from '../map/errors';
 import type { Mode } from '../map/types';
-import { DEFAULT_SETTINGS, type Settings } from '../plan/settings';
+import type { Settings } from '../plan/settings';
 import type { Provisioning } from '../provision/offer';
 import { parseRuleText } from '../provision/rule-text';
-import { parseBoolean, parseInteger, parseMode, tidy } from '../provision/values';
-import { OPTIONS } from './config';
+import { parseInteger, parseMode, tidy } from '../provision/values';
+import { type LineConfig, OPTIONS } from './config';
 import type { Options } from './uci';
-
-export interface StockSection {
-  readonly rules: Provisioning;
-  readonly legacy: boolean;
-  readonly settings: Settings;
-}
 
 export function textOf(options: Options, key: string): string | undefined {
   return options[key]?.join('\n').trim() || undefined;
@@ -27,8 +21,8 @@ export function parseEncapLimit(text: string): number | undefined {
   return tidy(text) === 'ignore' ? undefined : parseInteger(text, 'encaplimit', 0, 255);
 }
 
-export function stockMode(options: Options): Mode {
-  return option(options, 'maptype', parseMode) ?? option(options, 'type', parseMode) ?? 'map-e';
+export function statedMode(options: Options): Mode | undefined {
+  return option(options, 'maptype', parseMode) ?? option(options, 'type', parseMode);
 }
 
 /** To mapcalc, a missing IPv6 prefix or length means any prefix. */
@@ -51,25 +45,34 @@ function ruleText(options: Options, mode: Mode): string {
     .join(',');
 }
 
-function settingsOf(options: Options): Settings {
-  const wantsRoute = option(options, 'defaultroute', (text) => parseBoolean(text, 'defaultroute')) ?? true;
+/** A section without a rule is a place in /etc/config/network for the line that mapce would add by itself. */
+export function hasOwnRule(options: Options): boolean {
+  return ['rule', 'ipaddr', 'ip6prefix', 'peeraddr'].some((key) => textOf(options, key));
+}
+
+/** The options that mean the same as in /etc/config/mapce. */
+const SHARED_OPTIONS = ['mtu', 'reserve', 'upnp_ports', 'metric', 'defaultroute', 'ip4table', 'zero_class'] as const;
+
+/** The section's options over those of `base`. Throws at the first flaw. */
+export function sectionConfig(options: Options, base: LineConfig): LineConfig {
+  const values = {
+    ...Object.fromEntries(SHARED_OPTIONS.map((key) => [key, option<unknown>(options, key, OPTIONS[key])])),
+    legacy: option(options, 'legacymap', OPTIONS.legacy),
+    ...(!hasOwnRule(options) && { mechanism: statedMode(options), offset: option(options, 'offset', OPTIONS.offset) }),
+  };
+  return { ...base, ...Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined)) };
+}
+
+/** Throws at the first flaw. */
+export function withTunnelOptions(options: Options, settings: Settings): Settings {
   return {
-    ...DEFAULT_SETTINGS,
-    mtu: option(options, 'mtu', OPTIONS.mtu),
-    ttl: option(options, 'ttl', (text) => parseInteger(text, 'ttl', 1, 255)) ?? DEFAULT_SETTINGS.ttl,
-    encapLimit: option(options, 'encaplimit', parseEncapLimit),
-    reserve: option(options, 'reserve', OPTIONS.reserve) ?? [],
-    metric: option(options, 'metric', OPTIONS.metric) ?? 0,
-    // A route in another table is netifd's alone.
-    defaultRoute: wantsRoute && !textOf(options, 'ip4table'),
+    ...settings,
+    ttl: option(options, 'ttl', (text) => parseInteger(text, 'ttl', 1, 255)) ?? settings.ttl,
+    encapLimit: textOf(options, 'encaplimit') ? option(options, 'encaplimit', parseEncapLimit) : settings.encapLimit,
   };
 }
 
 /** Throws at the first flaw. */
-export function parseStockSection(options: Options, mode: Mode): StockSection {
-  return {
-    rules: parseRuleText([textOf(options, 'rule') ?? ruleText(options, mode)], mode),
-    legacy: option(options, 'legacymap', OPTIONS.legacy) ?? false,
-    settings: settingsOf(options),
-  };
+export function sectionRules(options: Options, mode: Mode): Provisioning {
+  return parseRuleText([textOf(options, 'rule') ?? ruleText(options, mode)], mode);
 }

@@ -10,7 +10,8 @@ import { wantsOffload } from './firewall';
 import { joinFlowtable } from './flowtable';
 import { writeIncludes } from './includes';
 import { type Applied, loadMemory, type Memory, saveMemory } from './memory';
-import { isActive, PROTOCOL, readInterfaces, renew } from './netifd';
+import { serveNeighbours } from './neighbours';
+import { type Interface, isActive, isOutdated, PROTOCOL, readInterfaces, renew } from './netifd';
 import { isStarted, readRouter } from './router';
 import { sectionLines } from './section-lines';
 import { log } from './tools';
@@ -26,14 +27,25 @@ export interface Trigger {
 const TEARDOWN_POLLS = 60;
 const POLL_MILLISECONDS = 100;
 
-/** After the run directory was emptied, odhcp6c and netifd still know what it held. */
-function recall(host: Host, router: Router, wanted: readonly Wanted[]): void {
-  for (const entry of router.interfaces.filter(({ up }) => up)) {
-    const name = entry.interface;
-    const lostLease = entry.proto === 'dhcpv6' && !router.events[name];
-    const lostSection = isActive(entry) && !wanted.some((line) => line.interface === name) && !entry.dynamic;
-    if (lostLease || lostSection) renew(host, name);
-  }
+/**
+ * After the run directory was emptied, odhcp6c and netifd still know what it held. Each is asked once: a renewal
+ * raises a hotplug event, and so one that never reaches mapce would be asked for without end.
+ */
+function recall(host: Host, router: Router, wanted: readonly Wanted[], asked: readonly string[]): string[] {
+  const isLost = (entry: Interface): boolean =>
+    entry.proto === 'dhcpv6'
+      ? !router.events[entry.interface]
+      : isActive(entry) && !entry.dynamic && !wanted.some((each) => each.interface === entry.interface);
+  const lost = router.interfaces.filter((entry) => entry.up && isLost(entry)).map((entry) => entry.interface);
+  for (const name of lost) if (!asked.includes(name)) renew(host, name);
+  return lost;
+}
+
+/** An automatic line waits while its interface is going away, or must go first. */
+function mustWait(router: Router, { interface: network, line }: Wanted, adds: boolean): boolean {
+  const entry = findInterface(router, network);
+  if (!hasRules(line)) return false;
+  return isActive(entry) ? adds && isOutdated(entry, line.settings) : entry?.proto === PROTOCOL || !adds;
 }
 
 function applyAll(host: Host, router: Router, wanted: readonly Wanted[], memory: Memory): Applied[] {
@@ -61,18 +73,17 @@ function pass(host: Host, adds: boolean): boolean {
   for (const error of errors.filter((error) => !memory.errors.includes(error))) log(host, 'err', error);
   const sections = sectionLines(router);
   const automatic = isStarted(host) ? automaticLines(router, sections) : [];
-  const held = automatic.filter((each) => {
-    const entry = findInterface(router, each.interface);
-    return hasRules(each.line) && !isActive(entry) && (entry?.proto === PROTOCOL || !adds);
-  });
+  const held = automatic.filter((each) => mustWait(router, each, adds));
   const wanted = [...sections, ...automatic.filter((each) => !held.includes(each))];
-  saveMemory(host, { ...memory, config, errors, applied: applyAll(host, router, wanted, memory) });
+  const applied = applyAll(host, router, wanted, memory);
+  const recalled = adds ? recall(host, router, wanted, memory.recalled) : memory.recalled;
+  saveMemory(host, { ...memory, config, errors, applied, recalled });
   if (wantsOffload(router.firewall))
     joinFlowtable(
       host,
       wanted.map(({ line }) => line),
     );
-  if (adds) recall(host, router, wanted);
+  serveNeighbours(host, router, wanted);
   return adds && held.length > 0;
 }
 

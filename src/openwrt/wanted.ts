@@ -24,6 +24,9 @@ export interface Router extends Pick<Memory, 'events' | 'sections'> {
   /** Throws a MapceError. */
   ruleFile(path: string): Provisioning;
   storedLine(name: string): Line | undefined;
+  /** Why odhcp6c's events may not arrive. */
+  readonly hookObstacle?: string | undefined;
+  tableNumber(name: string): number | undefined;
 }
 
 export interface Wanted {

@@ -15,7 +15,10 @@ test('reload_config applies each option, and a flawed file changes nothing', asy
   await applies('mtu=1400', ({ mtu }) => mtu === 1400);
   await applies('reserve="1232, 2256-2259"', ({ pool }) => pool.size === 247);
   await applies('metric=20', ({ metric }) => metric === 20);
-  assert.match(router.run('ip route show default'), /^default dev map-wan6_map .*metric 20 \n$/);
+  assert.match(
+    router.run('ip route show default'),
+    /^default dev map-wan6_map .*metric 20 \ndefault via 192.0.0.1 dev map-wan6_map .*metric 21 \n$/,
+  );
 
   await assertHitless(lab, async () => {
     router.configure('set mapce.main.mtu=1300\nset mapce.main.ofset=4');

@@ -12,7 +12,10 @@ for (const mode of MODES) {
 
     const { l3_device, route } = router.interface();
     assert.equal(l3_device, 'map-wan6_map');
-    assert.deepEqual([route[0].target, route[0].mask], ['0.0.0.0', 0]);
+    assert.deepEqual(
+      route.map(({ target, mask, nexthop }) => `${target}/${mask} via ${nexthop}`),
+      ['192.0.0.1/32 via 0.0.0.0', '0.0.0.0/0 via 192.0.0.1'],
+    );
     assert.equal(router.run('fw4 -q device map-wan6_map'), 'wan\n');
     const { statistics } = router.ubus('network.device', 'status', { name: l3_device });
     assert.ok(statistics.rx_packets > 0 && statistics.tx_packets > 0);

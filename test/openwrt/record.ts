@@ -50,7 +50,7 @@ async function record() {
     router.run('ifdown wan');
     await until('wan to go down', () => !router.interface('wan').up);
   });
-  const release = router.run('. /etc/openwrt_release; echo "$DISTRIB_RELEASE"').trim();
+  const release = router.run('. /etc/openwrt_release; echo "$DISTRIB_RELEASE"').match(/\d+\.\d+/)[0];
   save(`${release}.jsonl`, recorder.lines());
   const cases = randomCases();
   const parts = [0, 1, 2, 3].flatMap((part) => stockVariables(router, cases.slice(part * 500, (part + 1) * 500)));

@@ -75,11 +75,17 @@ test("legacymap, and netifd's metric, defaultroute and ip4table", async () => {
   await use({ ...MAP_E, legacymap: 1, metric: 30 });
   const { ipv6, psid_offset } = router.status();
   assert.deepEqual([ipv6, psid_offset], ['2001:db8:12:3400:c0:2:1200:3400', 4]);
-  assert.match(router.run('ip route show default'), /^default dev map-wan .*metric 30 \n$/);
+  assert.match(
+    router.run('ip route show default'),
+    /^default dev map-wan .*metric 30 \ndefault via 192.0.0.1 dev map-wan .*metric 31 \n$/,
+  );
   await use({ ...MAP_E, defaultroute: 0 });
   assert.equal(router.run('ip route show default'), '');
   await use({ ...MAP_E, ip4table: 7 });
-  assert.match(router.run('ip -4 route show default table all'), /^default dev map-wan table 7 [^\n]*\n$/);
+  assert.match(
+    router.run('ip -4 route show default table all'),
+    /^(default (via 192.0.0.1 )?dev map-wan table 7 .*\n){2}$/,
+  );
 });
 
 for (const [code, options] of [

@@ -99,7 +99,11 @@ test('an event that began earlier does not replace one that began later', () => 
     [older, newer],
     [newer, older],
   ]) {
-    assert.deepEqual(second.note(first.note({ events: {} })).events.wan6, { at: 5.01, variables: { MAPE: 'newer' } });
+    assert.deepEqual(second.note(first.note({ events: {} })).events.wan6, {
+      at: 5.01,
+      variables: { MAPE: 'newer' },
+      binding: { at: 5.01, ended: false },
+    });
   }
 });
 

@@ -16,7 +16,7 @@ const MAP_E = {
 const WAN = { interface: 'wan', proto: 'map', up: false, pending: true, dynamic: false };
 
 const linesWith = (options, uplinks = [uplink()]) =>
-  linesOf({ sections: { wan: optionsFromJson(options) }, interfaces: [WAN, ...uplinks] });
+  linesOf({ sections: { wan: optionsFromJson(options) }, interfaces: [WAN, ...uplinks], firewall: [] });
 const section = (options, uplinks?) => linesWith(options, uplinks)[0];
 
 test('2,000 random rules give what stock mapcalc gave', () => {
@@ -60,7 +60,8 @@ test('every option reaches the line', () => {
     ttl: 9,
     encapLimit: 4,
     metric: 3,
-    defaultRoute: false,
+    defaultRoute: true,
+    table: 7,
     nat: true,
     reserve: [[1, 2]],
   });

@@ -3,7 +3,14 @@
 
 case "$2" in
 	setup | renew) exec /usr/sbin/mapce openwrt setup "$3" "$4" ;;
-	teardown) exec /usr/sbin/mapce openwrt teardown "$3" ;;
+	teardown)
+		/usr/sbin/mapce openwrt teardown "$3"
+		# After `ifup`, netifd deletes a dynamic interface as soon as this script ends, so it has to be added again.
+		if [ "$(ifstatus "$3" | jsonfilter -e @.dynamic -e @.autostart | grep -c true)" = 2 ]; then
+			/usr/sbin/mapce openwrt sync ifup </dev/null >/dev/null 2>&1 &
+		fi
+		exit
+		;;
 esac
 
 . /lib/functions.sh
@@ -20,8 +27,10 @@ proto_map_init_config() {
 
 	# As strings, so that a flawed number gets an error and is not dropped unseen.
 	proto_config_add_string maptype type rule ipaddr ip4prefixlen ip6prefix ip6prefixlen peeraddr
-	proto_config_add_string ealen psidlen psid offset legacymap tunlink mtu ttl zone encaplimit
+	proto_config_add_string ealen psidlen psid offset legacymap tunlink mtu ttl zone encaplimit zero_class upnp_ports
 	proto_config_add_array reserve
+	# With this, netifd starts over when a section takes the place of a dynamic interface.
+	proto_config_add_boolean mapce_automatic
 	# netifd's own, named here so that a change reaches the handler.
 	proto_config_add_string ip4table
 	proto_config_add_boolean defaultroute
