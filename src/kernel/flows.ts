@@ -5,6 +5,7 @@
 import { CONSTANTS } from '../datapath/layout';
 import type { Host } from '../host/host';
 import { formatIPv4 } from '../map/address';
+import { hasPort } from '../map/ports';
 import { aliasAddress, innerAddress } from '../plan/names';
 import type { Plan } from '../plan/plan';
 import { inRanges } from '../plan/pool';
@@ -14,7 +15,8 @@ import { type Step, step } from './step';
 /** Each deletion reads the whole table. This many are spent on flows that are only suspected, and not yet answered. */
 const MOST_SUSPECTS = 256;
 
-type Judge = (flow: Flow) => 'stale' | 'suspect' | undefined;
+/** `closed`: it came in through a port that has since gone to the pool. */
+type Judge = (flow: Flow) => 'stale' | 'closed' | 'suspect' | undefined;
 
 function judgeBy({ pool, slot, address, nat }: Plan): Judge {
   const [inner, alias] = [formatIPv4(innerAddress(slot)), formatIPv4(aliasAddress(slot))];
@@ -28,7 +30,7 @@ function judgeBy({ pool, slot, address, nat }: Plan): Judge {
     return natAddress === inner || (!inRanges([forward.ports], natPort) && !inRanges(pool?.reserved ?? [], natPort));
   };
   return (flow) => {
-    const { source, destination, natAddress, natPort = 0 } = flow;
+    const { protocol, source, destination, destinationPort: port = 0, natAddress, natPort = 0 } = flow;
     if (natAddress !== address && natAddress === inner) {
       return !pool || natPort >= CONSTANTS.POOL_BASE + pool.size || missesItsForward(flow) ? 'stale' : undefined;
     }
@@ -37,8 +39,12 @@ function judgeBy({ pool, slot, address, nat }: Plan): Judge {
       if (staysInside && (!pool || source === alias || flow.replied)) return undefined;
       return (pool ? !inRanges(pool.reserved, natPort) : missesItsForward(flow)) ? 'stale' : undefined;
     }
+    if (destination === address) {
+      if (protocol === 'udp' && pool && hasPort(pool.set, port) && !inRanges(pool.reserved, port)) return 'closed';
+      if (!nat.forwards.some(({ ports, dnat }) => dnat !== false && inRanges([ports], port))) return undefined;
+    }
     // It may have begun while the table was missing. Having had no answer, it has nothing to lose.
-    return !flow.replied && natAddress === source && destination !== address ? 'suspect' : undefined;
+    return !flow.replied && natAddress === source ? 'suspect' : undefined;
   };
 }
 
@@ -54,10 +60,12 @@ function withinHost({ protocol, source, destination, natAddress, natPort, replie
 /** A host whose flows all have to go takes one selector. */
 function* staleSelectors(host: Host, judge: Judge): Generator<string> {
   const doomed = new Map<string, Set<string>>();
+  const closed = new Set<string>();
   let suspects = 0;
   for (const flow of listFlows(host)) {
     const verdict = judge(flow);
-    if (!verdict || (verdict === 'suspect' && suspects >= MOST_SUSPECTS)) continue;
+    if (verdict === 'closed') closed.add(`-p udp --orig-dst ${flow.destination} --dport ${flow.destinationPort}`);
+    if (!verdict || verdict === 'closed' || (verdict === 'suspect' && suspects >= MOST_SUSPECTS)) continue;
     const selectors = doomed.get(byHost(flow)) ?? new Set();
     if (verdict === 'suspect' && !selectors.has(withinHost(flow))) suspects++;
     doomed.set(byHost(flow), selectors.add(withinHost(flow)));
@@ -66,6 +74,7 @@ function* staleSelectors(host: Host, judge: Judge): Generator<string> {
   for (const flow of doomed.size > 0 ? listFlows(host) : []) {
     if (doomed.has(byHost(flow)) && !judge(flow)) mixed.add(byHost(flow));
   }
+  yield* closed;
   for (const [whole, parts] of doomed) yield* mixed.has(whole) ? [...parts].map((part) => `${whole} ${part}`) : [whole];
 }
 

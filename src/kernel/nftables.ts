@@ -13,16 +13,16 @@ import { commandStep, type Step } from './step';
 import { run, toolFailure } from './tools';
 
 /** How nft's error shows that the kernel lacks a feature, and what the user loses by it. */
-const LACKS: readonly { feature: keyof Features; symptom: string; warning: string }[] = [
+const LACKS: readonly { feature: keyof Features; symptom: RegExp; warning: string }[] = [
   {
     feature: 'timeouts',
-    symptom: 'ct timeout',
+    symptom: /ct timeout|limit rate/,
     warning:
       "this kernel has no per-flow timeouts, so the system's apply; raise net.netfilter.nf_conntrack_udp_timeout to 120",
   },
   {
     feature: 'sockets',
-    symptom: 'socket transparent',
+    symptom: /socket transparent/,
     warning:
       "this kernel lacks nft_socket, so the LAN cannot reach forwards that match on the map device; match on the line's address",
   },
@@ -46,7 +46,7 @@ function writeRuleset(host: Host, nat: Nat, features: Features): string[] {
   const argv = ['nft', '-f', '-'];
   const { status, stderr } = host.exec(argv, renderRuleset(nat, features).text);
   if (status === 0) return [];
-  const lack = LACKS.find(({ feature, symptom }) => features[feature] && stderr.includes(symptom));
+  const lack = LACKS.find(({ feature, symptom }) => features[feature] && symptom.test(stderr));
   if (!lack) throw toolFailure(argv, status, stderr);
   return [lack.warning, ...writeRuleset(host, nat, { ...features, [lack.feature]: false })];
 }

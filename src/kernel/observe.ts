@@ -67,7 +67,7 @@ export function peersOf(links: readonly Link[]): Map<number, Link> {
   );
 }
 
-export function describeWan(host: Host, { links }: Observation, name: string, domain?: Domain): Wan {
+export function describeWan(host: Host, { links }: Observation, name: string, domain: Domain): Wan {
   const link = findLink(links, name);
   if (!link) throw new MapceError(`there is no network device ${name}; "ip link" lists those that exist`);
   return {

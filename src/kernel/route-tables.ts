@@ -92,16 +92,15 @@ function enclosing(prefixes: readonly Prefix6[]): Prefix6 {
 }
 
 /** Those above the relay come first: they choose the gateway, so they must not be among those left unread. */
-function wanQueries(domain: Domain | undefined): string[] {
-  if (!domain) return ['exact ::/0', 'root ::/1', 'root 8000::/1'];
+function wanQueries(domain: Domain): string[] {
   const peers = domain.fmrs.length > 0 ? [enclosing(domain.fmrs.map((rule) => rule.prefix6))] : [];
   const around = [relayPrefix(domain.relay), ...peers].map(formatPrefix6);
   const [relay, ...rest] = around.flatMap((prefix) => [`match ${prefix}`, `root ${prefix}`]);
   return [relay as string, `exact ${formatPrefix6(prefix6(domain.ipv6, 64))}`, ...rest];
 }
 
-/** The IPv6 routes through `device` that bear on the domain's packets, or without a domain the first of all. */
-export function readWanRoutes(host: Host, device: string, domain?: Domain): Pick<Wan, 'routes' | 'hasMoreRoutes'> {
+/** The IPv6 routes through `device` that bear on the domain's packets. */
+export function readWanRoutes(host: Host, device: string, domain: Domain): Pick<Wan, 'routes' | 'hasMoreRoutes'> {
   // Naming the device to ip would hide the routes that have several next hops.
   const input = wanQueries(domain).map((selector) => `route show table all ${selector}\n`);
   const found = new Set<string>();

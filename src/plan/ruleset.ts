@@ -137,14 +137,13 @@ function unsharedRules(nat: Nat, { sockets }: Features): Rules {
 
 /** Each flow gets one timeout only: whether a second would replace the first depends on the kernel's version. */
 function withTimeouts(rules: Rules, { device, pool }: Nat): Rules {
+  const leaves = `oifname "${device}"`;
+  const { detect = [], shorten = [] } = pool ? crowdRules(pool.size) : {};
   return {
     ...rules,
     prerouting: [`iifname "${device}" jump timeouts`, ...(rules.prerouting ?? [])],
-    'early-postrouting': [
-      ...when(pool, `oifname "${device}" meta l4proto udp goto crowds`),
-      `oifname "${device}" jump timeouts`,
-    ],
-    crowds: pool ? crowdRules(pool.size) : [],
+    'early-postrouting': [...detect.map((match) => `${leaves} ${match} goto crowds`), `${leaves} jump timeouts`],
+    crowds: shorten,
     timeouts: TIMEOUTS.map(({ name, match }) => `${match} ct timeout set "${name}"`),
   };
 }
@@ -157,8 +156,8 @@ function objectsOf({ timeouts, crowds }: Rules): string[] {
       ({ name, protocol, policy }) =>
         `ct timeout ${name} { protocol ${protocol}; l3proto ip; policy = { ${policy} }; }`,
     ),
-    ...(crowds?.length ? Object.values(METERS) : []).map(
-      (name) => `set ${name} { type ipv4_addr . inet_service; flags dynamic, timeout; }`,
+    ...(crowds?.length ? Object.entries(METERS) : []).map(
+      ([name, size]) => `set ${name} { type ipv4_addr . inet_service; size ${size}; flags dynamic, timeout; }`,
     ),
   ];
 }

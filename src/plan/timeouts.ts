@@ -42,21 +42,26 @@ export const CROWD_TIMEOUTS: readonly Timeout[] = UDP.flatMap(({ name, seconds }
   udpTimeout(`${name}-instant`, 1, seconds),
 ]);
 
-export const METERS = { full: 'full-timeouts', brief: 'brief-timeouts' };
+/** Each remembers this many destinations. Any further ones count as calm, so a scan shortens nobody's timeouts. */
+export const METERS = { 'full-timeouts': 16384, 'brief-timeouts': 1024 };
 
 /**
  * Shortens the first timeout of UDP flows to a crowded destination, so that one-shot exchanges cannot drain a pool of
  * `size` ports. Rates stand in for `ct count`, which would cost OpenWrt two more kernel modules.
  */
-export function crowdRules(size: number): string[] {
+export function crowdRules(size: number): { detect: string[]; shorten: string[] } {
   const share = (part: number): number => Math.max(1, Math.floor(size * part));
-  const isWithin = (meter: string, burst: number, part: number, seconds: number): string => {
-    const limit = `limit rate ${share((part * 3600) / seconds)}/hour burst ${share(burst)} packets`;
+  const exceeds = (meter: keyof typeof METERS, burst: number, part: number, seconds: number): string => {
+    const limit = `limit rate over ${share((part * 3600) / seconds)}/hour burst ${share(burst)} packets`;
     return `update @${meter} { ip daddr . udp dport timeout ${seconds}s ${limit} }`;
   };
-  return UDP.flatMap(({ name, match, seconds, renewed, brief }) => [
-    `${match} ${isWithin(METERS.full, FULL_SHARE, renewed, seconds)} ct timeout set "${name}" return`,
-    `${match} ${isWithin(METERS.brief, BRIEF_BURST_SHARE, brief, BRIEF_SECONDS)} ct timeout set "${name}-brief" return`,
-    `${match} ct timeout set "${name}-instant"`,
-  ]);
+  return {
+    detect: UDP.map(
+      ({ match, seconds, renewed }) => `${match} ${exceeds('full-timeouts', FULL_SHARE, renewed, seconds)}`,
+    ),
+    shorten: UDP.flatMap(({ name, match, brief }) => [
+      `${match} ${exceeds('brief-timeouts', BRIEF_BURST_SHARE, brief, BRIEF_SECONDS)} ct timeout set "${name}-instant" return`,
+      `${match} ct timeout set "${name}-brief"`,
+    ]),
+  };
 }

@@ -10,6 +10,9 @@ import { type Pool, wirePort } from '../plan/pool';
 /** Conntrack gives up its search a little before the very last port is taken. */
 const EXHAUSTED_SHARE = 0.97;
 
+/** A file sharer has tens of thousands of destinations, and only the busiest is wanted. */
+const MOST_DESTINATIONS = 4096;
+
 export interface PoolStatus {
   readonly size: number;
   readonly reserved: readonly PortRange[];
@@ -49,6 +52,13 @@ export function readCrowd(
   return [...hosts].map(([address, flows]) => ({ address, flows })).sort((a, b) => b.flows - a.flows);
 }
 
+/** Keeps the busier half at most. */
+function forgetQuiet(counts: Map<string, number>): void {
+  for (let least = 2; counts.size > MOST_DESTINATIONS / 2; least++) {
+    for (const [key, count] of counts) if (count < least) counts.delete(key);
+  }
+}
+
 export function readPoolUse(host: Host, pool: Pool, slot: number): PoolUse {
   const ports = new Map<number, number>();
   const hosts = new Map<string, { flows: number; ports: Set<number> }>();
@@ -67,6 +77,11 @@ export function readPoolUse(host: Host, pool: Pool, slot: number): PoolUse {
     destinations.set(key, flows);
     if (flows > (busiest?.flows ?? 0)) busiest = { protocol, address: destination, port: destinationPort, flows };
     total++;
+    if (destinations.size > MOST_DESTINATIONS) forgetQuiet(destinations);
+  }
+  // Some of its first flows may have been forgotten.
+  if (busiest && total > MOST_DESTINATIONS) {
+    busiest = { ...busiest, flows: readCrowd(host, slot, busiest).reduce((sum, { flows }) => sum + flows, 0) };
   }
   const exhausted = (busiest?.flows ?? 0) >= pool.size * EXHAUSTED_SHARE;
   return {

@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { peerName } from '../../src/plan/names';
 import { assertCarries, assertFrom, assertOnlyFrom, snapshot } from './support/checks';
-import { Lab, ON_NODE, ON_QUICKJS, openLine, startRelay, subscriber, until } from './support/lab';
+import { Lab, ON_NODE, ON_QUICKJS, openLine, startRelay, subscriber, until, wholeAddress } from './support/lab';
 
 const [line, next] = [subscriber('map-t'), subscriber('map-e', 19, 7)];
 const upCommand = ({ prefix, rule }, runtime = ON_NODE) =>
@@ -97,12 +97,12 @@ test('a kernel that lacks a feature', async (t) => {
   const lab = new Lab(t);
   const untouched = snapshot(lab.ce);
   /** Runs `up` with a `tool` that answers as such a kernel makes it, whenever its arguments or input name `feature`. */
-  function upWithout(tool: string, feature: string, answer: string) {
+  function upWithout(tool: string, feature: string, answer: string, subscription = line) {
     mkdirSync(`${lab.directory}/${feature}`);
     const script = `#!/bin/sh\nPATH=\${PATH#*:}; input=$(cat)
       case "$* $input" in *"${feature}"*) echo "${answer}" >&2; exit 1;; esac; echo "$input" | ${tool} "$@"`;
     chmodSync(lab.write(`${feature}/${tool}`, script), 0o755);
-    return lab.ce.attempt(`PATH="${lab.directory}/${feature}:$PATH" ${upCommand(line)}`);
+    return lab.ce.attempt(`PATH="${lab.directory}/${feature}:$PATH" ${upCommand(subscription)}`);
   }
 
   const features = [
@@ -124,5 +124,13 @@ test('a kernel that lacks a feature', async (t) => {
     assert.match(upWithout('nft', 'ct timeout', answer).stderr, /warning: this kernel has no per-flow timeouts/);
     await assertCarries(lab.lan, line);
     assert.match(lab.ce.up(line), /is unchanged/);
+  });
+
+  await t.test('without nft_socket, a whole address comes up with a warning', () => {
+    const whole = wholeAddress('map-t');
+    const answer =
+      'Error: Could not process rule: No such file or directory\n  ip daddr 192.0.2.18 socket transparent 0';
+    assert.match(upWithout('nft', 'socket transparent', answer, whole).stderr, /warning: this kernel lacks nft_socket/);
+    assert.match(lab.ce.up(whole), /is unchanged/);
   });
 });

@@ -12,6 +12,7 @@ import {
   subscriber,
   wholeAddress,
 } from './support/lab';
+import { leaseLine } from './support/leased-line';
 import type { Machine } from './support/machine';
 
 const PROTOCOLS = ['tcp', 'udp'] as const;
@@ -71,6 +72,19 @@ test('forwards on a running line', async (t) => {
     ce.up(line);
     assert.ok(line.owns(await consolePort()));
     assert.deepEqual(await lan.probe.whoami('udp', { localPort: 1100 }), bystander);
+  });
+
+  await t.test('a flow that came in through a forward does not outlive it', async () => {
+    const [peer, host] = [
+      { localAddress: SERVER, localPort: 7000 },
+      { port: 7000, localPort: 3075 },
+    ];
+    ce.up(line, '--forward', `udp:2256:${LAN_HOST}:3075`);
+    await lab.server.probe.whoami('udp', { ...peer, host: line.ipv4, port: 2256, wait: 200 });
+    await lab.server.probe.serveWhoami(7000, SERVER);
+    assert.equal((await lan.probe.whoami('udp', host))?.port, 2256);
+    ce.up(line);
+    assertFrom(line, await lan.probe.whoami('udp', host));
   });
 
   await t.test('a host with a policy route reaches a forward, and is reached by one', async () => {
@@ -133,6 +147,11 @@ for (const mode of ['map-t', 'map-e'] as const) {
     });
   });
 }
+
+test('run takes forwards too', async (t) => {
+  const { lab } = await leaseLine(t, { line }, '--forward', `udp:2256:${LAN_HOST}:3074`);
+  assert.equal((await lab.lan.probe.whoami('udp', { localPort: 3074 }))?.port, 2256);
+});
 
 test('a forward that cannot work is refused or warned of', (t) => {
   const { ce } = new Lab(t);

@@ -1,7 +1,19 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { assertCarries } from './support/checks';
-import { Lab, MAPCE, MODES, ON_QUICKJS, openLine, pings, requireTools, startRelay, subscriber } from './support/lab';
+import {
+  LAN_HOST,
+  Lab,
+  MAPCE,
+  MODES,
+  ON_QUICKJS,
+  openLine,
+  pings,
+  requireTools,
+  SERVER,
+  startRelay,
+  subscriber,
+} from './support/lab';
 
 test('status shows one screen, and --json the same', async (t) => {
   const { lan, ce } = await openLine(t, subscriber('map-e'), '--reserve', '1232-1233');
@@ -72,4 +84,19 @@ test('QuickJS stores and prints addresses whose top bit is set', (t) => {
   ce.up({ prefix: 'fd00:0:12:3400::/56', rule });
   const { state, br, ipv6 } = ce.status();
   assert.deepEqual([state, br, ipv6], ['up', 'fd01::1', 'fd00:0:12:3400:0:c000:212:34']);
+});
+
+test('among thousands of flows, QuickJS finds the busiest destination, and up keeps them all', (t) => {
+  const lab = new Lab(t);
+  const { ce } = lab;
+  ce.command = ON_QUICKJS;
+  ce.up(subscriber('map-e'));
+  const flow = (remote: string, at: number) =>
+    `-I -p udp -t 600 -s ${LAN_HOST} -d ${remote} --sport ${2000 + at} --dport 53 ` +
+    `-r ${remote} -q 192.0.0.2 --reply-port-src 53 --reply-port-dst ${1024 + (at % 250)}\n`;
+  const flows = Array.from({ length: 10_000 }, (_, at) => flow(at < 60 ? SERVER : `11.0.${at >> 8}.${at & 255}`, at));
+  ce.run(['conntrack', '--load-file', lab.write('flows', flows.join(''))]);
+  ce.up(subscriber('map-e'), '--reserve', '2256');
+  const { pool } = ce.status();
+  assert.deepEqual([pool.flows, pool.busiest], [10_000, { protocol: 'udp', address: SERVER, port: 53, flows: 60 }]);
 });

@@ -129,7 +129,7 @@ export async function exchanges(rate: number, seconds: number, target: Target = 
   for (let due = performance.now(); answers.length < rate * seconds; ) {
     answers.push(askOnce('?', { port: WHOAMI_PORT, wait: 1000, ...target }));
     // A long stall is not made up for, which would be a higher rate than was asked.
-    due = Math.max(due + 1000 / rate, performance.now() - 20);
+    due = Math.max(due + 1000 / rate, performance.now() - 100);
     await sleep(due - performance.now());
   }
   return (await Promise.all(answers)).filter(Boolean).length;

@@ -42,3 +42,10 @@ test('a range that is partly outside the set reserves the rest, with a warning',
   assert.deepEqual(reserved, [[1232, 1233]]);
   assert.match(warnings[0], /^1230-1233 includes ports outside the port set/);
 });
+
+test('when no port is left for NAT, the message counts only those that it could have used', () => {
+  const withSystemPorts = { offset: 0, psidLength: 3, psid: 0 };
+  assert.throws(() => planPool(withSystemPorts, [[1024, 8191]]), /all 7168 ports of the set that NAT can use are/);
+  assert.throws(() => planPool({ ...withSystemPorts, psidLength: 8 }, [[1, 255]]), /all 255 ports/);
+  assert.throws(() => planPool(set, [[1, 65535]]), /all 252 ports of the set are/);
+});
