@@ -7,6 +7,7 @@ import { lineNames, loadLine } from '../state/store';
 import { readPorts, readStatus } from '../status/status';
 import { addForward } from './add-forward';
 import { openWrtPlatform } from './doctor';
+import { RELOAD } from './events';
 import { type Applied, loadMemory } from './memory';
 import { preview } from './preview';
 import { freePorts } from './reservations';
@@ -57,7 +58,7 @@ function ports(host: Host): object {
 }
 
 function reload(host: Host): object {
-  sync(host, { adds: true });
+  sync(host, RELOAD);
   return { errors: loadMemory(host).errors };
 }
 

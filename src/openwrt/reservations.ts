@@ -13,7 +13,8 @@ export interface Reservation extends Opening {
 
 const SUGGESTIONS = 4;
 
-const size = (ranges: readonly PortRange[]): number => ranges.reduce((sum, [low, high]) => sum + high - low + 1, 0);
+export const sizeOf = (ranges: readonly PortRange[]): number =>
+  ranges.reduce((sum, [low, high]) => sum + high - low + 1, 0);
 
 /** Openings take at most half of the set between them: a forward of 1024-65535 must not end all other traffic. */
 export function reserveOpenings(set: PortSet, openings: readonly Opening[]): Reservation[] {
@@ -23,12 +24,12 @@ export function reserveOpenings(set: PortSet, openings: readonly Opening[]): Res
   return openings.map((opening): Reservation => {
     const inside = intersectPortRanges(opening.ports, owned);
     // The kernel may pick any port that a NAT rule names.
-    const isUnusable = opening.kind === 'NAT rule' && size(inside) < size(opening.ports);
+    const isUnusable = opening.kind === 'NAT rule' && sizeOf(inside) < sizeOf(opening.ports);
     if (inside.length === 0 || isUnusable) return { ...opening, state: 'outside', reserved: [] };
     const together = joinPortRanges([...taken, ...inside]);
-    if (size(together) > portCount(set) / 2) return { ...opening, state: 'too-wide', reserved: [] };
+    if (sizeOf(together) > portCount(set) / 2) return { ...opening, state: 'too-wide', reserved: [] };
     taken = together;
-    return { ...opening, state: size(inside) < size(opening.ports) ? 'partial' : 'reserved', reserved: inside };
+    return { ...opening, state: sizeOf(inside) < sizeOf(opening.ports) ? 'partial' : 'reserved', reserved: inside };
   });
 }
 

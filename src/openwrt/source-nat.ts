@@ -8,14 +8,15 @@ import { deviceName } from '../plan/names';
 import type { Chains } from './fw4-chains';
 import type { Wanted } from './wanted';
 
-const RULE = /^(.*?)\b(?:(accept|masquerade)|snat (?:ip )?to ([\d.]*)(?::(\d+)(?:-(\d+))?)?)(?: comment ".*")?$/;
+const RULE =
+  /^((?:[^"]|"[^"]*")*?)\b(?:accept|masquerade|snat (?:ip )?to ([\d.]*)(?::(\d+)(?:-(\d+))?)?)(?: comment "[^"]*")?$/;
 
 /** A named set belongs to fw4's table. */
 const isForeign = (conditions: string): boolean => /\bip6\b|nfproto ipv6|@[\w-]+(?: |$)/.test(conditions);
 
 /** A rule that cannot be honoured still keeps its flows from the later ones, and leaves them to the pool. */
 function repeat(rule: string, device: string, address: string, reserved: readonly PortRange[]): string[] {
-  const [matched, conditions = '', , to, low, high = low] = RULE.exec(rule) ?? [];
+  const [matched, conditions = '', to, low, high = low] = RULE.exec(rule) ?? [];
   if (!matched || isForeign(conditions)) return [];
   const isHonoured =
     (to === address || to === '') && reserved.some(([from, upTo]) => from <= Number(low) && Number(high) <= upTo);

@@ -61,6 +61,8 @@ test('a user who may only read cannot reload or change the configuration', async
       const [status, reply] = call(session, 'mapce', method, {}).result ?? [];
       return status === 0 && !reply.error;
     });
+    // Without arguments it answers with an error, if it may be called at all.
+    if (call(session, 'mapce', 'add_forward', {}).result?.[0] === 0) methods.push('add_forward');
     const writes = router.ubus('session', 'access', {
       ubus_rpc_session: session,
       scope: 'uci',

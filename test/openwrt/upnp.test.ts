@@ -57,7 +57,7 @@ test('switching it on is enough: it gets a share, its file stays, and no process
   await runsWith(router, /^deny 0-61647 /m);
   assert.deepEqual([upnp(), router.status().pool.reserved], [{ share: SHARE, running: true, mappings: [] }, SHARE]);
   assert.equal(check().status, 'pass');
-  assert.match(clients.discover(), /ExternalIPAddress = 192\.0\.2\.18/);
+  assert.match(clients.discover(), /desc: http:\/\/192\.168\.1\.1:5000\/rootDesc\.xml/);
   assert.equal(router.run('cat /etc/config/upnpd; uci changes'), ownersFile);
   assert.doesNotMatch(router.run('ps w'), /mapce|nft/);
 });
@@ -167,7 +167,7 @@ test('the share follows a renumbering', async () => {
   await runsWith(router, /^deny 0-61467 /m);
   assert.deepEqual([upnp().mappings, clients.map('udp', 4005, 64720)], [[], undefined]);
   await assertBothWays('udp', 4005, clients.natPmp('udp', 4005));
-  assert.match(clients.discover(), /ExternalIPAddress = 192\.0\.2\.19/);
+  assert.equal(clients.pcp('tcp', 4005).address, line.ipv4);
   await assertCarries(lab, line);
 });
 

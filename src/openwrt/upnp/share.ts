@@ -1,9 +1,10 @@
 /** Which line miniupnpd serves, and which ports of its set miniupnpd may hand out. */
-import { hasPort, portCount } from '../../map/ports';
+import { hasPort, intersectPortRanges, joinPortRanges, portCount, portRanges } from '../../map/ports';
 import type { PortRange, PortSet } from '../../map/types';
 import { inRanges, toRanges } from '../../plan/pool';
 import type { Line } from '../../state/line';
 import { deviceOf, type Interface } from '../netifd';
+import { sizeOf } from '../reservations';
 import type { Permission, UpnpConfig } from './config';
 import { MAX_SHARE } from './limits';
 
@@ -59,7 +60,7 @@ function* portsDownward(set: PortSet, [low, high]: PortRange): Generator<number>
 /**
  * Each of the owner's rules that allows something gets `size` ports that it can grant, so that a rule for one host
  * keeps its meaning. A block that is reserved by hand belongs to miniupnpd only if a rule allows just that block.
- * With the firewall's ports, the share takes at most half of the set.
+ * Otherwise the share leaves NAT at least half of the set.
  */
 function chooseShare(
   set: PortSet,
@@ -67,8 +68,8 @@ function chooseShare(
   size: number,
   { byHand, byFirewall }: Claims,
 ): PortRange[] {
-  const firewallCount = byFirewall.reduce((sum, [low, high]) => sum + high - low + 1, 0);
-  const most = Math.min(MAX_SHARE, portCount(set) / 2 - firewallCount);
+  const taken = sizeOf(intersectPortRanges(joinPortRanges([...byHand, ...byFirewall]), portRanges(set)));
+  const most = Math.min(MAX_SHARE, Math.floor(portCount(set) / 2) - taken);
   const share = new Set<number>();
   const decided: PortRange[] = [];
   for (const { allows, ports, general } of [...permissions, OTHERWISE]) {

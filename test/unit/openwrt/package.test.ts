@@ -97,5 +97,7 @@ test('the launcher picks QuickJS, else Node, else says what to install', (t) => 
 test('the ACL covers each method, and lets only a writer reload', () => {
   const { read, write } = JSON.parse(readFileSync('files/usr/share/rpcd/acl.d/mapce.json', 'utf8')).mapce;
   assert.deepEqual(write.ubus.mapce, ['reload']);
-  for (const name of Object.keys(METHODS)) assert.equal(read.ubus.mapce.includes(name), name !== 'reload', name);
+  const firewall = JSON.parse(readFileSync('src/luci/acl.json', 'utf8'))['luci-app-firewall'];
+  assert.deepEqual(firewall, { write: { ubus: { mapce: ['add_forward'] } } });
+  assert.deepEqual([...read.ubus.mapce, 'reload', 'add_forward'], Object.keys(METHODS));
 });
