@@ -5,6 +5,7 @@ import type { DomainSummary } from '../map/summary';
 import type { PortRange } from '../map/types';
 import type { Applied } from '../openwrt/memory';
 import type { Reservation } from '../openwrt/reservations';
+import type { UpnpStatus } from '../openwrt/upnp/report';
 import type { PoolUse } from '../status/ports';
 import type { DomainStatus } from '../status/status';
 
@@ -19,6 +20,7 @@ export interface LinePorts extends Partial<PoolUse> {
   readonly name: string;
   readonly reservations: readonly Reservation[];
   readonly suggested: readonly PortRange[];
+  readonly upnp?: UpnpStatus;
 }
 
 export type CalcReply = DomainSummary & { readonly uplink?: string; readonly warnings: readonly string[] };
@@ -67,6 +69,16 @@ export class Router {
 
   reload(): Promise<unknown> {
     return this.ask('reload');
+  }
+
+  addForward(fields: Readonly<Record<string, string>>): Promise<{ readonly port: number }> {
+    return this.ask('add_forward', fields);
+  }
+
+  /** That right comes with the one to edit the firewall. */
+  async mayAddForward(): Promise<boolean> {
+    const question = { scope: 'ubus', object: 'mapce', function: 'add_forward' };
+    return ((await this.call('session', 'access', question)) as { access?: boolean }).access === true;
   }
 
   /** By IPv4 address. */

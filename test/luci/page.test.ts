@@ -20,6 +20,8 @@ describe('the verdict', () => {
   const VERDICTS = {
     up: ['pass', /IPv4 is up.*share the address 192\.0\.2\.18.*252 of its ports/],
     'forward outside': ['warn', /with a warning.*443/],
+    'behind a VPN': ['skip', /IPv4 leaves by wg0, not by this line.*prefer a VPN/],
+    UPnP: ['pass', /IPv4 is up/],
     exhausted: ['fail', /may not work.*exhausted/],
     degraded: ['fail', /may not work.*nftables table.*Apply again/],
     'flawed configuration': ['pass', /IPv4 is up/],
@@ -48,6 +50,19 @@ describe('the verdict', () => {
       assert.ok(await fitsWidth(stage.page));
     });
   }
+
+  test('a way out that leads nowhere, or past the line on its own uplink, is a warning', async () => {
+    const replies = recorded('up');
+    for (const [egress, words] of [
+      [{ by: 'none' }, /IPv4 has no route.*Open settings/],
+      [{ by: 'uplink', device: 'wan0', gateway: '100.64.9.1' }, /leaves by wan0.*route metrics.*Open interfaces/],
+    ] as const) {
+      replies.status.domains[0].egress = egress;
+      await stage.showStatus(replies);
+      assert.match(await stage.text('.mapce-verdict.mapce-warn'), words);
+    }
+    assert.match(await stage.text('.mapce-line'), /IPv4 leaves bywan0 → 100\.64\.9\.1/);
+  });
 
   test('a flawed configuration has a notice of its own', async () => {
     await stage.showStatus(recorded('flawed configuration'));
@@ -125,6 +140,54 @@ describe('the pictures', () => {
     await stage.page.press('input', 'Control+V');
     assert.equal(await stage.page.inputValue('input'), '63699');
   });
+});
+
+describe('adding a forward', () => {
+  const field = (name: string) => stage.page.locator(`.mapce-add [name=${name}]`);
+  const access = { access: true };
+
+  test('takes a device and a click, and then offers the next free port', async () => {
+    const replies = recorded('up');
+    const added = [];
+    const add_forward = (fields) => {
+      added.push(fields);
+      replies.ports.domains[0].suggested = [[62672, 62675]];
+      return { port: Number(fields.port) };
+    };
+    await stage.showStatus({ ...replies, access, add_forward });
+    await field('host').fill('192.168.1.7');
+    await stage.refresh();
+    await stage.page.getByRole('button', { name: 'Add forward' }).click();
+    await shows(stage.page, '.mapce-add', /Port 63699 is forwarded now/);
+    assert.deepEqual(added, [
+      { line: 'wan6_map', port: '63699', host: '192.168.1.7', host_port: '', protocol: 'tcp udp', name: '' },
+    ]);
+    assert.deepEqual([await field('port').inputValue(), await field('host').inputValue()], ['62675', '']);
+  });
+
+  test("shows the router's refusal, and keeps what was typed", async () => {
+    await stage.showStatus({ ...recorded('up'), access, add_forward: { error: MARKUP } });
+    await stage.page.getByRole('button', { name: '63696' }).click();
+    await field('host').fill('console');
+    await field('host').press('Enter');
+    await shows(stage.page, '.mapce-add .mapce-fail', /was not added\.<img/);
+    assert.deepEqual([await field('port').inputValue(), await field('host').inputValue()], ['63696', 'console']);
+  });
+
+  test('is not offered to a user who may not edit the firewall', async () => {
+    await stage.showStatus({ ...recorded('up'), access: { access: false } });
+    assert.deepEqual([await stage.count('.mapce-forwards'), await stage.count('.mapce-add')], [1, 0]);
+  });
+});
+
+test("miniupnpd's share and mappings are listed, and only where it is on", async () => {
+  await stage.showStatus(recorded('UPnP'));
+  assert.match(await stage.text('.mapce-upnp'), /these ports: 61648-61651, .*64720-64723/);
+  const [pmp, game] = await stage.texts('.mapce-upnp li');
+  assert.match(pmp, /^61648 TCP → 192\.168\.1\.2:51413NAT-PMP .* Expires in \d+ min/);
+  assert.match(game, /^64720 UDP → 192\.168\.1\.2:3074Game console/);
+  await stage.showStatus(recorded('up'));
+  assert.equal(await stage.count('.mapce-upnp'), 0);
 });
 
 describe('a refresh', () => {
@@ -261,17 +324,19 @@ describe('importing a rule file', () => {
 });
 
 test('text from the network stays text, in every state, and does not widen a phone', async (t) => {
-  const FREE_TEXT = /^(name|interface|uplink|wan|device|domain|message|remedy|address|server|id|ipv4|ipv6|br|dmr)$/;
+  const FREE_TEXT =
+    /^(name|interface|uplink|wan|device|domain|message|remedy|address|server|id|ipv4|ipv6|br|dmr|host|gateway|description)$/;
   const poison = (key: string, value: unknown) => {
     if (key === 'warnings' || key === 'errors') return [MARKUP];
     if (key === 'drops') return { [MARKUP]: 1 };
     return FREE_TEXT.test(key) && typeof value === 'string' ? `${MARKUP}${value}` : value;
   };
+  const access = { access: true };
   const getHostHints = { mac: { name: MARKUP, ipaddrs: [`${MARKUP}192.168.1.2`] } };
   await stage.page.setViewportSize(PHONE.viewport);
   t.after(() => stage.page.setViewportSize(DESKTOP.viewport));
   for (const state of STATES) {
-    await stage.showStatus({ ...JSON.parse(JSON.stringify(recorded(state)), poison), getHostHints });
+    await stage.showStatus({ ...JSON.parse(JSON.stringify(recorded(state)), poison), getHostHints, access });
     const text = await stage.text('.mapce > div');
     assert.ok(text.includes(MARKUP) && !text.includes('cannot be read'), state);
     assert.equal(await stage.count('.injected'), 0, state);

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import type { Browser, Page } from 'playwright-core';
-import { type Lab, pings, ROOT, subscriber, until } from '../lab/support/lab';
+import { LAN_HOST, type Lab, pings, ROOT, subscriber, until } from '../lab/support/lab';
 import { DESKTOP, fitsWidth, PHONE, shows } from '../luci/support/browser';
 import { prepareLine } from './support/line';
 import { field, launchOnLan, logIn, saveAndApply, serve, visit } from './support/luci';
@@ -66,6 +66,33 @@ test('a suggested port is copied over plain HTTP, and can be pasted', async () =
   await field(page, 'reserve').press('Control+V');
   assert.equal(await field(page, 'reserve').inputValue(), port);
   assert.ok(line.owns(Number(port)));
+});
+
+test('a forward is added in one step, at a free port of the set, and works', async () => {
+  await lab.lan.probe.serveWhoami();
+  await visit(page, 'status');
+  const port = Number(await page.locator('.mapce-add [name=port]').inputValue());
+  await page.getByLabel('To the device').fill(LAN_HOST);
+  await page.getByLabel('Its port').fill('9000');
+  await page.getByRole('button', { name: 'Add forward' }).click();
+  await shows(page, '.mapce-forwards li:has(.mapce-pass)', new RegExp(`^✓${port} Port ${port} → laptop:9000`));
+  assert.ok(await lab.server.probe.whoami('tcp', { host: line.ipv4, port }));
+  assert.notEqual(await page.locator('.mapce-add [name=port]').inputValue(), `${port}`);
+  router.run('uci delete firewall.@redirect[-1]; uci commit; fw4 -q reload');
+});
+
+test('the options for routing, the traffic class and UPnP are saved as the file takes them', async () => {
+  await startFrom('');
+  await field(page, 'upnp_ports').fill('500');
+  await shows(page, '[data-name=upnp_ports] .mapce-error', /from 0 to 128/);
+  await field(page, 'upnp_ports').fill('8');
+  await field(page, 'ip4table').fill('100');
+  await field(page, 'zero_class').check();
+  await saveAndApply(page);
+  await until('the new table', () => router.status().table === 100);
+  assert.match(saved().join(), /ip4table='100'.*upnp_ports='8'.*zero_class='1'/);
+  await visit(page, 'status');
+  await shows(page, '.mapce-line', /Routing table100/);
 });
 
 test('a setting is checked as it is typed, previewed, applied, and takes effect', async () => {
@@ -179,6 +206,7 @@ test('a read-only user on a phone sees everything and can change nothing', async
   t.after(() => reader.close());
   await shows(reader, '.mapce-checks', /\d+ passed/);
   assert.ok(await fitsWidth(reader));
+  assert.equal(await reader.locator('.mapce-add').count(), 0);
   await visit(reader, 'settings');
   await shows(reader, '.mapce', /may look at these settings.*192\.0\.2\.18/);
   assert.ok(await fitsWidth(reader));

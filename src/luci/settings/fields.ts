@@ -33,7 +33,9 @@ function field(section: Section, widget: Widget, name: Name, title: string, desc
   return option;
 }
 
-function flag(section: Section, name: 'enabled' | 'legacy' | 'nat', title: string, description: string): void {
+type Flag = { [Key in Name]-?: LineConfig[Key] extends boolean ? Key : never }[Name];
+
+function flag(section: Section, name: Flag, title: string, description: string): void {
   const option = section.option(form.Flag, name, title, description);
   option.default = `${Number(DEFAULT_CONFIG[name])}`;
   option.load = (id) => `${Number(understood(id, name))}`;
@@ -146,8 +148,14 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
   text(
     'reserve',
     t('Reserved ports'),
-    t('Kept free for servers and UPnP, as in 1232, 2256-2259. Port forwards are reserved without this.'),
+    t('Kept free for servers, as in 1232, 2256-2259. Port forwards and UPnP need no entry here.'),
     t('None'),
+  );
+  text(
+    'upnp_ports',
+    t('Ports for UPnP'),
+    t('How many ports miniupnpd may hand out, if it is installed and on. With 0, mapce leaves it alone.'),
+    t('Automatic'),
   );
   text(
     'offset',
@@ -156,11 +164,19 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
     t('From the rule'),
   );
   text('mtu', t('MTU'), t('The largest IPv4 packet. Lower it if large downloads stall.'), t('Automatic'));
+  flag(section, 'defaultroute', t('Default route'), t('Turn this off to send only chosen traffic over this line.'));
   text(
     'metric',
     t('Route metric'),
     t('Of several IPv4 connections, the one with the lowest is used.'),
     `${DEFAULT_CONFIG.metric}`,
+  );
+  text('ip4table', t('Routing table'), t('For policy routing: the table that gets the default route.'), 'main');
+  flag(
+    section,
+    'zero_class',
+    t('Clear the traffic class'),
+    t('Keeps DSCP and ECN marks out of the IPv6 network. Try this if marked traffic is slow or lost.'),
   );
   flag(section, 'nat', t('NAT'), t('Turn this off only to route a whole IPv4 prefix to your network.'));
 }

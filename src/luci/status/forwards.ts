@@ -3,12 +3,18 @@ import type { PortRange } from '../../map/types';
 import type { Reservation } from '../../openwrt/reservations';
 import { h } from '../dom';
 import { card, hint, mark } from '../parts';
-import type { LinePorts } from '../router';
+import type { HostNames, LinePorts } from '../router';
 import { portRange, t } from '../text';
+import { type Addition, forwardForm } from './forward-form';
 
 const listOf = (ranges: readonly PortRange[]): string => ranges.map(portRange).join(', ');
 
-function outcome({ state, reserved }: Reservation): string {
+function outcome({ kind, state, reserved }: Reservation): string {
+  if (kind === 'NAT rule') {
+    return state === 'reserved'
+      ? t('A NAT rule sends from here.')
+      : t('This NAT rule cannot have these ports, so it has no effect.');
+  }
   switch (state) {
     case 'reserved':
       return t('Reserved for this use.');
@@ -21,33 +27,52 @@ function outcome({ state, reserved }: Reservation): string {
   }
 }
 
-function opening(reservation: Reservation): HTMLElement {
-  const { state, name, ports } = reservation;
-  const text = h('div', {}, h('b', {}, listOf(ports)), ` ${name}`, hint(outcome(reservation)));
-  return h('li', {}, mark(state === 'reserved' ? 'pass' : 'warn'), text);
+function destination({ target }: Reservation, names: HostNames): string {
+  if (!target) return '';
+  const host = target.host ? (names[target.host] ?? target.host) : t('this router');
+  return ` → ${host}${target.ports ? `:${portRange(target.ports)}` : ''}`;
 }
 
-/** `copied` is the port on the clipboard. */
-export function forwardsCard({ suggested, reservations }: LinePorts, copied: string | undefined): HTMLElement {
+function opening(reservation: Reservation, names: HostNames): HTMLElement {
+  const { state, name, ports } = reservation;
+  const title = [h('b', {}, listOf(ports)), ` ${name}${destination(reservation, names)}`];
+  return h('li', {}, mark(state === 'reserved' ? 'pass' : 'warn'), h('div', {}, title, hint(outcome(reservation))));
+}
+
+interface Controls {
+  readonly names: HostNames;
+  /** The port on the clipboard. */
+  readonly copied?: string;
+  readonly mayForward?: boolean;
+  readonly addition?: Addition;
+}
+
+export function forwardsCard(
+  { name, suggested, reservations }: LinePorts,
+  { names, copied, mayForward, addition }: Controls,
+): HTMLElement {
   const ports = suggested.flatMap(([low, high]) => Array.from({ length: high - low + 1 }, (_, at) => `${low + at}`));
   const button = (port: string): HTMLElement => {
     const look = port === copied ? 'cbi-button cbi-button-positive' : 'cbi-button';
     return h('button', { class: look, 'data-action': 'copy', 'data-value': port }, port);
   };
-  const link = h('a', { href: L.url('admin/network/firewall/forwards') }, t('Open port forwards'));
+  const link = h('a', { href: L.url('admin/network/firewall/forwards') }, t('Edit or delete port forwards'));
   return card(
     'forwards',
-    t('Ports for a port forward'),
-    hint(
-      t('Only your own ports can be reached from the internet. Click one to copy it, and use it as the external port.'),
-    ),
+    t('Port forwards'),
+    hint(t('Only your own ports can be reached from the internet. These are free; click one to pick and copy it.')),
     h('div', { class: 'mapce-buttons' }, ports.map(button)),
+    h('div', {}, mayForward && forwardForm(name, ports.at(-1), names, addition)),
+    h(
+      'ul',
+      {},
+      reservations.map((reservation) => opening(reservation, names)),
+    ),
     h(
       'p',
       {},
       link,
       h('span', { role: 'status' }, copied && ports.includes(copied) && ` · ${t('Copied {port}', { port: copied })}`),
     ),
-    h('ul', {}, reservations.map(opening)),
   );
 }

@@ -4,6 +4,7 @@ import { type Content, h } from '../dom';
 import { configErrors } from '../parts';
 import { type HostNames, hasDomain, type LinePorts, type LineStatus, type StatusReply } from '../router';
 import { checksCard } from './checks';
+import type { Addition } from './forward-form';
 import { forwardsCard } from './forwards';
 import { hostsCard } from './hosts';
 import { lineCard } from './line';
@@ -11,6 +12,7 @@ import { portsCard } from './port-picture';
 import { prefixCard } from './prefix-picture';
 import { tiles } from './tiles';
 import type { Rates } from './traffic';
+import { upnpCard } from './upnp';
 import { lineVerdict, noLine, unreachable } from './verdict';
 
 export interface Shown {
@@ -29,6 +31,8 @@ export interface Shown {
   readonly selected?: string;
   /** The port that was copied last. */
   readonly copied?: string;
+  readonly mayForward?: boolean;
+  readonly addition?: Addition;
 }
 
 const titleOf = (line: LineStatus): string => line.interface ?? line.name;
@@ -57,12 +61,15 @@ function details(shown: Shown, line: LineStatus): Content {
   if (!hasDomain(line)) return overview;
   const ports = shown.ports.find(({ name }) => name === line.name);
   const pool = line.psid_length > 0 && ports;
+  const upnp = ports?.upnp && upnpCard(ports.upnp, line.psid_length > 0, shown.names);
   return [
     // The two replies are read moments apart, and the page must not show two counts.
     tiles({ ...line, pool: ports?.pool ?? line.pool }, shown.rates.get(line.name)),
     overview,
     prefixCard(line),
-    pool && [portsCard(line, pool), columns(hostsCard(pool, shown.names), forwardsCard(pool, shown.copied))],
+    pool
+      ? [portsCard(line, pool), columns(h('div', {}, hostsCard(pool, shown.names), upnp), forwardsCard(pool, shown))]
+      : upnp,
   ];
 }
 

@@ -11,7 +11,7 @@ function mechanism({ mode, fmr_count: fmrs, source }: LineStatus): Content {
   return mode && [MECHANISMS[mode], origin, ...(fmrs ? [t('direct to other customers (mesh)')] : [])].join(' · ');
 }
 
-function duration(seconds: number): string {
+export function duration(seconds: number): string {
   return formatDuration(seconds).replace(/(\d+) (d|h|min|s)/g, (_match, n: string, unit: 'd' | 'h' | 'min' | 's') => {
     return { d: t('{n} d', { n }), h: t('{n} h', { n }), min: t('{n} min', { n }), s: t('{n} s', { n }) }[unit];
   });
@@ -37,6 +37,10 @@ function drops({ counters }: LineStatus): Content {
   return h('details', {}, h('summary', {}, t('{count}, by reason', { count: count(total) })), h('ul', {}, items));
 }
 
+function detour({ egress }: LineStatus): Content {
+  return egress && egress.by !== 'line' && ([egress.device, egress.gateway].filter(Boolean).join(' → ') || t('None'));
+}
+
 export function lineCard(line: LineStatus): HTMLElement {
   const { ipv6, legacy, device, mtu, uplink, wan } = line;
   return card(
@@ -49,6 +53,8 @@ export function lineCard(line: LineStatus): HTMLElement {
       [t("Provider's relay"), line.br ?? line.dmr],
       [t('Lease'), lease(line)],
       [t('Interface'), mtu ? `${device} → ${uplink ?? wan} · MTU ${mtu}` : (uplink ?? wan)],
+      [t('Routing table'), line.table !== undefined && `${line.table}`],
+      [t('IPv4 leaves by'), detour(line)],
       [t('Dropped packets'), drops(line)],
     ]),
   );

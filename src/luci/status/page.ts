@@ -4,6 +4,7 @@ import { h, update } from '../dom';
 import { page } from '../parts';
 import type { Router, StatusReply } from '../router';
 import { copy } from './copy';
+import { fieldsOf, fillPort } from './forward-form';
 import { layout, type Shown } from './layout';
 import { ratesBetween } from './traffic';
 
@@ -31,6 +32,11 @@ export class StatusPage {
   ) {
     this.shown = { writable, ports: [], rates: new Map(), names: {} };
     this.body.addEventListener('click', (event) => this.clicked(event));
+    this.body.addEventListener('submit', (event) => void this.addForward(event));
+    this.router.mayAddForward().then(
+      (mayForward) => this.show({ mayForward }),
+      () => {},
+    );
   }
 
   async refresh(): Promise<void> {
@@ -69,13 +75,30 @@ export class StatusPage {
     this.show({ repairing: false });
   }
 
+  private async addForward(event: SubmitEvent): Promise<void> {
+    event.preventDefault();
+    const form = event.target as HTMLFormElement;
+    const fields = fieldsOf(form);
+    this.show({ addition: { state: 'busy' } });
+    try {
+      const { port } = await this.router.addForward(fields);
+      await this.refresh();
+      // The fields fall back on what the page offers, which is now the next free port.
+      this.show({ addition: { state: 'done', port }, copied: undefined });
+      form.reset();
+    } catch (error) {
+      this.show({ addition: { state: 'failed', cause: messageOf(error) } });
+    }
+  }
+
   private clicked(event: Event): void {
     const control = (event.target as Element).closest<HTMLElement>('[data-action]');
     if (!control) return;
     event.preventDefault();
     const { action, value } = control.dataset;
     if (action === 'copy' && copy(control)) this.show({ copied: value });
-    if (action === 'select') this.show({ selected: value });
+    if (action === 'copy' && value) fillPort(this.body, value);
+    if (action === 'select') this.show({ selected: value, addition: undefined });
     if (action === 'check' && this.shown.status) void this.check(this.shown.status);
     if (action === 'repair') void this.repair();
   }

@@ -1,6 +1,7 @@
 /** The one line that says whether IPv4 works, and what to do if not. */
 import type { Check } from '../../doctor/check';
 import type { Problem } from '../../state/line';
+import type { Egress } from '../../status/egress';
 import { type Content, h } from '../dom';
 import { hint, mark, type Tone } from '../parts';
 import { hasDomain, type LineStatus } from '../router';
@@ -74,6 +75,21 @@ function withProblem({ state }: LineStatus, { code, message }: Problem): Verdict
   return { tone: 'warn', headline: t('IPv4 is up with earlier settings'), advice, causes, remedy: 'settings' };
 }
 
+/** The owner may have meant it, as with a VPN, so only a way that leads nowhere or past the line's own uplink warns. */
+function elsewhere({ by, device = '' }: Egress, causes: readonly string[]): Verdict {
+  if (by === 'none') {
+    const advice = t('This line is ready, but the router has no default route for IPv4.');
+    return { tone: 'warn', headline: t('IPv4 has no route'), advice, causes, remedy: 'settings' };
+  }
+  const headline = t('IPv4 leaves by {device}, not by this line', { device });
+  if (by === 'uplink') {
+    const advice = t('Your route metrics prefer the IPv4 of the same connection, which often carries nothing.');
+    return { tone: 'warn', headline, advice, causes, remedy: 'interfaces' };
+  }
+  const advice = t('This line is ready, but the routes prefer a VPN or another connection.');
+  return { tone: causes.length > 0 ? 'warn' : 'skip', headline, advice, causes };
+}
+
 /** A line can look healthy and carry nothing, so the checks have a say. */
 function judge(line: LineStatus, checks: readonly Check[] = []): Verdict {
   // A flawed configuration does not harm the line, and has a notice of its own.
@@ -86,6 +102,7 @@ function judge(line: LineStatus, checks: readonly Check[] = []): Verdict {
   }
   if (line.problem) return withProblem(line, line.problem);
   const causes = warned && line.warnings.length === 0 ? [warned.message] : line.warnings;
+  if (line.egress && line.egress.by !== 'line') return elsewhere(line.egress, line.warnings);
   if (causes.length > 0)
     return { tone: 'warn', headline: t('IPv4 is up, with a warning'), advice: summary(line), causes };
   return { tone: 'pass', headline: t('IPv4 is up'), advice: summary(line) };
@@ -126,8 +143,8 @@ export function lineVerdict(
 ): HTMLElement {
   const verdict = judge(line, checks);
   // A `proto map` section has its settings among the interfaces.
-  const elsewhere = verdict.remedy === 'settings' && line.automatic === false;
-  return banner(elsewhere ? { ...verdict, remedy: 'interfaces' } : verdict, controls, title);
+  const isSection = verdict.remedy === 'settings' && line.automatic === false;
+  return banner(isSection ? { ...verdict, remedy: 'interfaces' } : verdict, controls, title);
 }
 
 export function noLine(): HTMLElement {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { BR, DMR, LAN_HOST, pings, ROOT, SECOND_LAN_HOST, SERVER, subscriber, until } from '../../lab/support/lab';
 import { LONG_LEASE, openLine } from './line';
+import { Clients, runsWith, SWITCH_ON } from './upnp';
 
 const RULE = `type=map-e,ipv6prefix=2001:db8::/40,ipv4prefix=192.0.2.0/24,ealen=16,br=${BR}`;
 
@@ -57,6 +58,19 @@ test('record the replies', async (t) => {
   await record('forward outside');
   changeFirewall('delete firewall.Web\ndelete firewall.NAS');
   await router.settled();
+
+  lab.ce.run('ip link add wg0 type veth peer name wg0-peer; ip link set wg0-peer up; ip link set wg0 up');
+  lab.ce.run('ip route add 0.0.0.0/1 dev wg0; ip route add 128.0.0.0/1 dev wg0');
+  await record('behind a VPN');
+  lab.ce.run('ip link delete wg0');
+
+  router.run('uci batch; uci commit; service miniupnpd start', SWITCH_ON);
+  await runsWith(router, /#mapce/);
+  const clients = new Clients(lab);
+  clients.map('udp', 3074, 64720, '-a', 'Game console');
+  clients.natPmp('tcp', 51413);
+  await record('UPnP');
+  router.run('uci set upnpd.config.enabled=0; uci commit; service miniupnpd stop; service mapce reload');
 
   await lab.lan.probe.flows(260);
   pings(lab.server, line.ipv4, '-W1');
