@@ -52,6 +52,8 @@ export const CONFIG = {
   inner: 'ipv4',
   alias: 'ipv4',
 
+  /** One of the constants CHAINS_…. */
+  chains: 'u32',
   map_ifindex: 'u32',
   peer_ifindex: 'u32',
   wan_ifindex: 'u32',
@@ -91,6 +93,10 @@ export const CONSTANTS = {
   MAX_FMRS: MAX_RULES,
   MIN_MTU: 576,
   MAX_MTU: 9000,
+  /** What becomes of packets that fraglist GRO has chained. */
+  CHAINS_PASS: 0,
+  CHAINS_FLATTEN: 1,
+  CHAINS_DROP: 2,
 } as const;
 
 /** Locally administered, and never on a wire. */

@@ -16,7 +16,9 @@ import { MapceError } from '../map/errors';
 import { digest } from '../plan/digest';
 import type { Plan } from '../plan/plan';
 import { runDirectory } from '../state/directory';
+import { chainTreatment } from './chains';
 import { findLink, type Link, type Observation } from './observe';
+import { readSysctl } from './sysctl';
 import { type Call, run, runTogether } from './tools';
 
 const CHECKSUM_BYTES = 32;
@@ -36,6 +38,7 @@ export function preparePrograms(host: Host, plan: Plan, links: readonly Link[]):
   const index = (name: string): number => findLink(links, name)?.ifindex ?? 0;
   const config = encodeConfig({
     ...plan.datapath,
+    chains: chainTreatment(readSysctl(host, 'kernel/osrelease') ?? ''),
     map_ifindex: index(plan.device),
     peer_ifindex: index(plan.peer),
     wan_ifindex: index(plan.wan),

@@ -8,8 +8,8 @@ import type { Pool } from './pool';
 import type { Settings } from './settings';
 import { chooseNextHop, relayPrefix, type Wan } from './wan';
 
-/** The kernel hands out the device indexes, so they are added last. */
-export type DatapathConfig = Omit<Values<typeof CONFIG>, `${string}_ifindex`>;
+/** What depends on the running kernel is added last. */
+export type DatapathConfig = Omit<Values<typeof CONFIG>, `${string}_ifindex` | 'chains'>;
 
 const ALL_ONES = (1n << 128n) - 1n;
 const WELL_KNOWN_PREFIX = 0x0064ff9bn << 96n;

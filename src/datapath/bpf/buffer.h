@@ -77,17 +77,3 @@ INLINE verdict change_version(struct __sk_buff *skb, u16 ethertype)
 {
 	return helper(bpf_skb_change_proto(skb, htons(ethertype), 0));
 }
-
-/*
- * Fraglist GRO, which OpenWrt turns on, chains packets with their own headers, and the kernel later sends those
- * headers out again. Pulling in a byte of the second packet makes it segment from the rewritten first header instead.
- * Such chains are the only merged packets whose checksum is verified rather than pending.
- */
-INLINE verdict unchain(struct __sk_buff *skb)
-{
-	enum { LONGEST_HEADERS = ETHERNET + IPV6 + EXTENSION + IPV4 + 60 };
-
-	if (!skb->gso_size || bpf_csum_level(skb, BPF_CSUM_LEVEL_QUERY) < 0)
-		return GO;
-	return helper(bpf_skb_pull_data(skb, min(skb->len, LONGEST_HEADERS + skb->gso_size + 1)));
-}

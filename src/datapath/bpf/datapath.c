@@ -2,6 +2,7 @@
  * The data plane's programs; docs/packet-flow.md has the picture. The map device is one end of a veth pair, and the
  * other end is the peer device. In each direction a small program takes the common packets and a large one the rest.
  */
+#include "chain.h"
 #include "express.h"
 #include "inbound.h"
 #include "outbound.h"
@@ -18,7 +19,7 @@ int mapce_express(struct __sk_buff *skb)
 
 	if (rare(is_departing(skb)))
 		return TC_CONTINUE;
-	verdict outcome = unchain(skb) ?: express_outbound(skb, &peer);
+	verdict outcome = settle_chain(skb, false) ?: express_outbound(skb, &peer);
 
 	if (!rare(outcome != GO))
 		return send_to_wan(skb, peer);
@@ -51,7 +52,7 @@ SEC("tc")
 int mapce_down(struct __sk_buff *skb)
 {
 	bool hairpin = false;
-	verdict outcome = inbound(skb, &hairpin);
+	verdict outcome = inbound(skb, &hairpin) ?: settle_chain(skb, true);
 
 	if (outcome == GO) {
 		count_incoming(skb, hairpin);
@@ -69,6 +70,8 @@ int mapce_steer(struct __sk_buff *skb)
 	struct counters *counters = local_counters();
 	verdict outcome = counters ? from_wan(skb, counters->value[COUNT_RX_PACKETS]) : NOT_EXPRESS;
 
+	if (!rare(outcome != GO))
+		outcome = settle_chain(skb, false);
 	if (!rare(outcome != GO)) {
 		count_traffic(counters, skb, COUNT_RX_PACKETS);
 		return send_to_lan(skb, true);

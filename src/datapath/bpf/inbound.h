@@ -163,7 +163,6 @@ INLINE verdict inbound(struct __sk_buff *skb, bool *hairpin)
 	struct sender sender;
 	struct ipv6 ip6;
 
-	TRY(unchain(skb));
 	TRY(parse_ipv6(skb, &ip6));
 	*hairpin = p.hairpin = is_own6(&ip6.source);
 	if (config.translate && rare(was_routed(skb)) && ip6.hop_limit < 255)

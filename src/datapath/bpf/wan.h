@@ -36,7 +36,6 @@ INLINE verdict from_wan(struct __sk_buff *skb, u16 id)
 		TRY(helper(bpf_skb_change_head(skb, ETHERNET, 0)));
 		TRY(helper(bpf_skb_store_bytes(skb, 0, header.destination, ETHERNET, 0)));
 	}
-	TRY(unchain(skb));
 	void *frame = view(skb, 0, ETHERNET + IPV6);
 
 	return frame ? express_inbound(skb, frame, htons(id)) : NOT_EXPRESS;
