@@ -1,14 +1,16 @@
 /** The routers that the guest compares. Each function makes the lab's router one of them. */
+import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
+import { type Path, pathOf, wanPath } from '../../guests/merged/frames';
 import { FW4_OFFLOAD, offloadFrom } from '../../guests/offload';
 import { joolScript } from '../../guests/relays';
-import { BR, DMR, type Lab, type Mode, subscriber } from '../../lab/support/lab';
+import { BR, DMR, type Lab, type Mode, SERVER, subscriber } from '../../lab/support/lab';
 import { Machine } from '../../lab/support/machine';
 
 const { ipv4, ipv6 } = subscriber('map-t');
 
 const nat = (device: string, statement: string) => `nft 'table ip nat { chain postrouting {
-  type nat hook postrouting priority srcnat; oifname ${device} meta l4proto udp ${statement}; }; }'`;
+  type nat hook postrouting priority srcnat; oifname ${device} meta l4proto { tcp, udp } ${statement}; }; }'`;
 
 /** As stock OpenWrt does it: the first range of the port set. */
 const routeThrough = (device: string, via = '') =>
@@ -44,7 +46,10 @@ function nat46({ ce }: Lab) {
     ip link set nat46 up; ip route add ${ipv6} dev nat46; ${routeThrough('nat46')}`);
 }
 
-const mapce = (mode: Mode) => (lab: Lab) => lab.ce.up(subscriber(mode));
+const mapce =
+  (mode: Mode, ...flags: string[]) =>
+  (lab: Lab) =>
+    lab.ce.up(subscriber(mode), ...flags);
 
 const offloaded = (setUp: (lab: Lab) => void, device?: string) => (lab: Lab) => {
   setUp(lab);
@@ -56,9 +61,19 @@ export const CONTENDERS: Record<string, (lab: Lab) => void> = {
   'mapce-map-t': mapce('map-t'),
   'mapce-map-e': mapce('map-e'),
   ip6_tunnel: ip6Tunnel,
-  jool,
+  ...(spawnSync('modinfo', ['jool_siit']).status === 0 && { jool }),
   ...(existsSync('nat46.ko') && { nat46 }),
   'nat-offload': offloaded(plainNat),
   'mapce-map-t-offload': offloaded(mapce('map-t'), 'map-ce'),
   'mapce-map-e-offload': offloaded(mapce('map-e'), 'map-ce'),
+};
+
+const [NATIVE, MAP_T, MAP_E] = [pathOf([ipv4, SERVER]), wanPath(subscriber('map-t')), wanPath(subscriber('map-e'))];
+
+/** Each with the headers of its packets on the WAN. On OpenWrt mapce has `--plain-gro` by default. */
+export const BULK_CONTENDERS: Record<string, [setUp: (lab: Lab) => void, path: Path]> = {
+  'bulk-nat': [plainNat, NATIVE],
+  'bulk-map-t': [mapce('map-t', '--plain-gro'), MAP_T],
+  'bulk-map-e': [mapce('map-e', '--plain-gro'), MAP_E],
+  'bulk-map-t-chained': [mapce('map-t'), MAP_T],
 };

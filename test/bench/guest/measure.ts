@@ -1,9 +1,10 @@
-/** Runs in the guest: the instructions that each contender spends on one small UDP packet, up and down. */
+/** Runs in the guest: the instructions that each contender spends on a small UDP packet or a TCP segment, up and down. */
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { Lab, ON_QUICKJS, SERVER } from '../../lab/support/lab';
-import { CONTENDERS } from './contenders';
+import { measureBulk } from './bulk';
+import { BULK_CONTENDERS, CONTENDERS } from './contenders';
 import { printProfile, underPerf } from './profile';
 import { addFeed, addSink, capture, feed, mirror, type Side } from './tester';
 
@@ -69,14 +70,26 @@ const measure = (name: string, tester: number) =>
     return { up, down };
   });
 
+async function bulk(name: string) {
+  const [setUp, path] = BULK_CONTENDERS[name];
+  const lab = new Lab();
+  lab.ce.command = ON_QUICKJS;
+  // The defaults of OpenWrt's kernel and of its settings.
+  lab.ce.run('ethtool -K lan0 rx-gro-list on; ethtool -K wan0 rx-gro-list on');
+  setUp(lab);
+  lab.ce.run('sysctl -qw net.netfilter.nf_conntrack_checksum=0');
+  return measureBulk(lab, path).finally(() => lab.close());
+}
+
 async function main() {
   const tester = await measureTester();
   const routers = {};
   console.log(`Instructions per packet, without the tester's ${tester}:`);
-  for (const name of ONLY?.split(',') ?? Object.keys(CONTENDERS)) {
-    assert.ok(name in CONTENDERS, `${name} is not one of ${Object.keys(CONTENDERS).join(', ')}`);
-    routers[name] = await measure(name, tester);
-    console.log(`${name.padEnd(20)} up ${routers[name].up}  down ${routers[name].down}`);
+  const names = Object.keys({ ...CONTENDERS, ...BULK_CONTENDERS });
+  for (const name of ONLY?.split(',') ?? names) {
+    assert.ok(names.includes(name), `${name} is not one of ${names.join(', ')}`);
+    routers[name] = await (name in CONTENDERS ? measure(name, tester) : bulk(name));
+    console.log(`${name.padEnd(20)} ${JSON.stringify(routers[name]).replace(/["{}]/g, ' ')}`);
   }
   writeFileSync('guest.json', `${JSON.stringify({ kernel: release(), tester, routers }, undefined, 2)}\n`);
 }
