@@ -10,6 +10,7 @@ amd64) cpu=x86_64 family=x86 suites=trixie packages="linux-image-amd64 quickjs j
 arm64) cpu=aarch64 family=arm suites=trixie packages="linux-image-arm64 quickjs" ;;
 armhf) cpu=arm family=arm suites=trixie packages="linux-image-armmp quickjs" ;;
 s390x) cpu=s390x family=s390x suites="bookworm bookworm-backports" packages=linux-image-s390x/bookworm-backports ;;
+mips) cpu=mips family=mips ;;
 mipsel) cpu=mipsel family=mips suites=bookworm packages=linux-image-4kc-malta ;;
 esac
 guest=$PWD/.tools/guests/$architecture
@@ -59,7 +60,7 @@ pack_initramfs() (
 	mkdir -p "$guest/early" && cd "$guest/early" && mkdir -p bin "modules/$release" root
 	cp "$root/usr/bin/busybox" bin/
 	number=10
-	for module in $(modprobe -qaD -d "$root" -S "$release" virtio_pci virtio_ccw 9pnet_virtio 9p |
+	for module in $(modprobe -qaD -d "$root" -S "$release" virtio_pci virtio_ccw 9pnet_virtio 9p 2>/dev/null |
 		awk '$1 == "insmod" && !seen[$2]++ { print $2 }'); do
 		cp "$module" "modules/$release/$((number += 1)).ko"
 	done
@@ -80,7 +81,12 @@ echo "Unpacking the $architecture guest"
 apt_install cpio kmod xz-utils
 rm -rf "$guest"
 unpack_emulator
-unpack_root
-release=$(ls "$root/usr/lib/modules")
-prepare_modules
+if [ "$architecture" = mips ]; then
+	# Debian has no big-endian MIPS, so GUEST_ROOT and GUEST_KERNEL name what it boots.
+	root=$(realpath "$GUEST_ROOT") release=none
+else
+	unpack_root
+	release=$(ls "$root/usr/lib/modules")
+	prepare_modules
+fi
 pack_initramfs

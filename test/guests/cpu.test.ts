@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { endianness, machine, release } from 'node:os';
 import { test } from 'node:test';
 import { LAN_HOST, MODES, startRelay, subscriber } from '../lab/support/lab';
-import { carriesTraffic, openLab, SLOW } from './traffic';
+import { assertCompiled, carriesTraffic, openLab, SLOW } from './traffic';
 
 /** tayga gets ICMP checksums wrong on big-endian CPUs, so there an IPv6-only host inside the DMR answers ICMP. */
 const IN_DMR = { ipv4: '198.51.100.7', ipv6: '2001:db8:ffff:64:c6:3364:700:0' };
@@ -44,11 +44,7 @@ test(`${machine()} (${endianness()}), Linux ${release()}`, async (t) => {
   });
 
   const skip = !existsSync('/proc/sys/net/core/bpf_jit_enable') && 'this kernel has no JIT';
-  await t.test('the JIT compiles every program', { skip }, () => {
-    const programs = JSON.parse(ce.run('bpftool --json prog show')).filter(({ name }) => name?.startsWith('mapce'));
-    assert.ok(programs.length > 0);
-    for (const { name, jited } of programs) assert.ok(jited, `${name} is interpreted`);
-  });
+  await t.test('the JIT compiles every program', { skip }, () => assertCompiled(ce.run('bpftool --json prog show')));
 
   await t.test('the kernel did not warn', () => assert.doesNotMatch(ce.run('dmesg'), /WARNING:|BUG:|csum failure/));
 });

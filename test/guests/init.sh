@@ -6,9 +6,11 @@ busybox mount -t tmpfs tmpfs /run
 busybox mount -t tmpfs tmpfs /tmp
 
 # The host's other directories, each with the tag and the place that the file `shares` gives it.
+# 9p2000.L sends the host's error numbers, which MIPS reads wrongly.
+case $(busybox uname -m) in mips*) version=9p2000.u ;; *) version=9p2000.L ;; esac
 while read -r tag place; do
 	busybox mkdir -p "$place"
-	busybox mount -t 9p -o ro,cache=loose,trans=virtio,version=9p2000.L,msize=512000 "$tag" "$place"
+	busybox mount -t 9p -o ro,cache=loose,trans=virtio,version=$version,msize=512000 "$tag" "$place"
 done </mapce/shares
 
 # BusyBox stands in for whatever Debian's packages did not bring.

@@ -1,4 +1,4 @@
-/** Boots a guest of scripts/setup-guest.sh and runs one shell script or TypeScript program in it. It has no network. */
+/** Boots a guest of scripts/setup-guest.sh and runs one shell script or TypeScript program in it. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -16,6 +16,7 @@ const MACHINES = {
   armhf: { hardware: `-machine virt,highmem=off -cpu cortex-a15 ${ICOUNT}`, console: 'ttyAMA0' },
   s390x: { hardware: `-cpu qemu ${ICOUNT}`, console: 'ttysclp0' },
   // This board's clock jumps when instructions are counted.
+  mips: { hardware: '-machine malta -cpu 24Kf', console: 'ttyS0' },
   mipsel: { hardware: '-machine malta -cpu 24Kf', console: 'ttyS0' },
 };
 
@@ -27,6 +28,10 @@ interface Options {
   /** Host directories by where the guest sees them, read-only. A new place has to be under /run. */
   shares?: Record<string, string>;
   kernelFlags?: string[];
+  /** A guest has no network, unless it runs in this namespace with these tap devices as its eth0, eth1 and so on. */
+  network?: { namespace: string; taps: string[] };
+  /** Called with the guest's working directory as it boots. */
+  started?(directory: string): void;
   /** Called with the guest's working directory after a run that succeeded. */
   collect?(directory: string): void;
 }
@@ -35,6 +40,9 @@ const DEADLINE = 60 * 60_000;
 
 /** A directory with `kernel` and `lib/modules`, to boot in place of Debian's. See docs/portability.md. */
 export const KERNEL = process.env.GUEST_KERNEL ? resolve(process.env.GUEST_KERNEL) : undefined;
+
+/** A root file system in place of Debian's. */
+const GUEST_ROOT = process.env.GUEST_ROOT ? resolve(process.env.GUEST_ROOT) : undefined;
 
 /** Any warning of the kernel's ends the run. */
 const KERNEL_FLAGS = 'quiet panic=-1 panic_on_warn=1 oops=panic mitigations=off';
@@ -76,12 +84,23 @@ function commandLine(architecture: Architecture, directory: string, options: Opt
   if (!existsSync(join(guest, 'initramfs'))) throw new Error(`run "scripts/setup-guest.sh ${architecture}" first`);
   if (KERNEL && !existsSync(join(KERNEL, 'kernel'))) throw new Error(`GUEST_KERNEL: ${KERNEL} has no file "kernel"`);
   const share = (path: string, tag: string) => `local,security_model=none,path=${path},mount_tag=${tag}`;
+  const { network } = options;
   return [
+    ...(network ? ['ip', 'netns', 'exec', network.namespace] : []),
     join(guest, 'qemu'),
+    ...(network?.taps ?? []).flatMap((tap) => [
+      ...['-netdev', `tap,id=${tap},ifname=${tap},script=no,downscript=no`],
+      ...['-device', `virtio-net-pci,netdev=${tap},romfile=`],
+    ]),
     ...`${machine.hardware} -nodefaults -nic none -display none -serial stdio -no-reboot -m 1024`.split(' '),
     ...['-kernel', join(KERNEL ?? guest, 'kernel'), '-initrd', join(guest, 'initramfs')],
     ...['-append', [`console=${machine.console}`, KERNEL_FLAGS, ...SETTINGS, ...(options.kernelFlags ?? [])].join(' ')],
-    ...['-virtfs', `${share(join(guest, 'root'), 'root')},readonly=on`, '-virtfs', share(directory, 'mapce')],
+    ...[
+      '-virtfs',
+      `${share(GUEST_ROOT ?? join(guest, 'root'), 'root')},readonly=on`,
+      '-virtfs',
+      share(directory, 'mapce'),
+    ],
     ...sharesOf(options).flatMap(({ path, tag }) => ['-virtfs', `${share(path, tag)},readonly=on`]),
   ];
 }
@@ -94,6 +113,7 @@ export async function runInGuest(architecture: Architecture, program: string, op
   const [qemu, ...args] = commandLine(architecture, directory, options);
   const child = spawn(qemu, args, { stdio: ['ignore', 'inherit', 'inherit'], timeout: DEADLINE });
   process.on('exit', () => child.kill());
+  options.started?.(directory);
   await once(child, 'close');
   const statusFile = join(directory, 'status');
   if (!existsSync(statusFile)) throw new Error(`the ${architecture} guest crashed or hung; see its console above`);

@@ -35,3 +35,10 @@ export async function carriesTraffic(lab: Lab, line: Subscriber, icmpHost = SERV
     [],
   );
 }
+
+/** `listing` is bpftool's list of programs, in JSON. */
+export function assertCompiled(listing: string) {
+  const programs = JSON.parse(listing).filter(({ name }) => name?.startsWith('mapce'));
+  assert.ok(programs.length > 0);
+  for (const { name, jited } of programs) assert.ok(jited, `${name} is interpreted`);
+}
