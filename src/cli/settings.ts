@@ -21,6 +21,7 @@ export const SETTINGS_FLAGS: Flags = {
   ttl: { value: 'N', help: `the hop limit of tunnel packets (default: ${DEFAULT_SETTINGS.ttl})` },
   'encap-limit': { value: 'N', help: 'send the tunnel encapsulation limit option, which some relays drop' },
   'zero-class': { help: 'send IPv6 traffic class 0, for networks that mishandle DSCP or ECN' },
+  'plain-gro': { help: 'turn fraglist GRO off on all devices while the line is up, for cheaper bulk transfers' },
 };
 
 export function settingsFromArguments(args: Arguments): { name: string; wan: string; settings: Settings } {
@@ -44,6 +45,7 @@ export function settingsFromArguments(args: Arguments): { name: string; wan: str
       nat: !args.has('no-nat'),
       ttl: integer('ttl', 1, 255) ?? DEFAULT_SETTINGS.ttl,
       encapLimit: integer('encap-limit', 0, 255),
+      plainGro: args.has('plain-gro') || undefined,
       zeroClass: args.has('zero-class') || undefined,
     },
   };

@@ -9,6 +9,7 @@ import { withLock } from '../state/lock';
 import { forgetLine, lineNames, linePath, loadLine, storeLine } from '../state/store';
 import { chooseSlot, createDevices, creationSteps, heldSlot } from './device';
 import { stepsToNothing, stepsToPlan } from './differences';
+import { keepGro } from './gro';
 import { namesWithTables } from './nftables';
 import { describeWan, type Observation, observe, observeLinks, peersOf } from './observe';
 import { removePins } from './programs';
@@ -64,6 +65,12 @@ function carryOut(host: Host, steps: readonly Step[], outcome: Outcome): void {
   outcome.changes.push(...steps.map(({ action }) => action));
 }
 
+function settleGro(host: Host, { links }: Observation, now: { name: string; line?: Line }, outcome: Outcome): Outcome {
+  const warning = keepGro(host, links, now, (steps) => carryOut(host, steps, outcome));
+  if (warning) outcome.warnings.push(warning);
+  return outcome;
+}
+
 function applyPlan(
   host: Host,
   line: Line,
@@ -105,7 +112,7 @@ function applyLine(host: Host, line: Line, options: Options): Outcome {
     storeLine(host, line, () =>
       carryOut(host, stepsToNothing(host, line.name, seen, leaseRoutes(line.settings)), outcome),
     );
-    return outcome;
+    return settleGro(host, seen, { name: line.name }, outcome);
   }
   const plan = planFor(host, line, line.domain, seen, options);
   outcome.warnings.push(...plan.warnings);
@@ -122,7 +129,7 @@ function applyLine(host: Host, line: Line, options: Options): Outcome {
     }
     throw error;
   }
-  return outcome;
+  return settleGro(host, seen, { name: line.name, line }, outcome);
 }
 
 /** Makes the kernel match the line, and stores the line. */
@@ -145,7 +152,9 @@ export function removeLine(host: Host, name: string): Outcome {
   requireRoot(host);
   return withLock(host, () => {
     const outcome: Outcome = { changes: [], warnings: [] };
-    carryOut(host, stepsToNothing(host, name, observe(host), []), outcome);
+    const seen = observe(host);
+    carryOut(host, stepsToNothing(host, name, seen, []), outcome);
+    settleGro(host, seen, { name }, outcome);
     removePins(host);
     forgetLine(host, name);
     return outcome;

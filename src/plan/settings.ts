@@ -33,6 +33,8 @@ export interface Settings {
   readonly encapLimit?: number;
   /** Keeps DSCP and ECN out of the IPv6 network (RFC 7915 4.1, and the compatibility mode of RFC 6040 4.1). */
   readonly zeroClass?: boolean;
+  /** Turns fraglist GRO off on the router's devices while the line is up. */
+  readonly plainGro?: boolean;
   /** The next hop on the WAN for as long as no IPv6 route leads to the relay. */
   readonly gateway?: IPv6;
   /** Delegated prefixes to route as unreachable, so that their unused subnets cannot loop (RFC 7084 WPD-5). */

@@ -8,6 +8,9 @@ export interface Borrowed {
   readonly sysctls: Readonly<Record<string, { readonly was: string; readonly set: string }>>;
   /** The devices whose ingress qdisc mapce added. */
   readonly qdiscs: readonly string[];
+  /** By index: the devices whose kind of GRO was looked at, and those on which mapce turned fraglist GRO off. */
+  readonly groSeen?: readonly number[];
+  readonly groChanged?: readonly number[];
 }
 
 const NOTHING: Borrowed = { sysctls: {}, qdiscs: [] };
@@ -20,6 +23,8 @@ export function loadBorrowed(host: Host): Borrowed {
   const schema = v.object({
     sysctls: v.record(v.pipe(v.string(), v.startsWith('net/')), v.object({ was: v.string(), set: v.string() })),
     qdiscs: v.array(v.string()),
+    groSeen: v.optional(v.array(v.number())),
+    groChanged: v.optional(v.array(v.number())),
   });
   try {
     return v.parse(schema, JSON.parse(text));
@@ -32,6 +37,7 @@ export function loadBorrowed(host: Host): Borrowed {
 export function updateBorrowed(host: Host, update: (now: Borrowed) => Partial<Borrowed>): void {
   const now = loadBorrowed(host);
   const next = { ...now, ...update(now) };
-  if (next.qdiscs.length + Object.keys(next.sysctls).length === 0) host.remove(path(host));
+  const lists = [next.qdiscs, Object.keys(next.sysctls), next.groSeen, next.groChanged];
+  if (lists.every((list) => !list?.length)) host.remove(path(host));
   else replaceFile(host, path(host), JSON.stringify(next));
 }

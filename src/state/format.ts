@@ -87,6 +87,7 @@ function lineSchema(): v.GenericSchema<unknown, Line> {
     table: v.optional(upTo(0xffffffff)),
     ttl: upTo(255),
     encapLimit: v.optional(upTo(255)),
+    plainGro: v.optional(v.boolean()),
     zeroClass: v.optional(v.boolean()),
     gateway: v.optional(ipv6),
     unreachable: v.optional(v.array(prefix6)),

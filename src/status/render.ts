@@ -97,6 +97,7 @@ export function renderDomain(domain: DomainStatus): string {
     ...derived(domain),
     ...(domain.pool ? pool(domain.pool) : []),
     ...(domain.forwards ?? []).map(forward),
+    ['fraglist gro', domain.plain_gro?.length ? `turned off on ${domain.plain_gro.join(', ')}` : undefined],
     ['lease', domain.lease ? lease(domain.lease) : source === 'static' ? 'none (static)' : source && 'none'],
     ...(domain.counters ? traffic(domain.counters) : []),
     ...domain.warnings.map((warning): Row => ['warning', warning]),

@@ -2,6 +2,7 @@
 import type { Counters } from '../datapath/counters';
 import { type Host, uptime } from '../host/host';
 import { heldSlot } from '../kernel/device';
+import { plainGroDevices } from '../kernel/gro';
 import { countUnsolicited } from '../kernel/nftables';
 import { findLink, type Observation, observe } from '../kernel/observe';
 import { readCounters } from '../kernel/programs';
@@ -48,6 +49,8 @@ export interface DomainStatus extends Partial<DomainSummary> {
   readonly nat?: boolean;
   readonly metric?: number;
   readonly table?: number;
+  /** The devices on which fraglist GRO was turned off, if the line asks for that. */
+  readonly plain_gro?: readonly string[];
   readonly egress?: Egress;
   readonly forwards?: readonly ForwardStatus[];
   readonly lease?: LeaseStatus;
@@ -115,6 +118,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
     nat: settings.nat,
     metric: settings.metric,
     table: settings.table,
+    plain_gro: settings.plainGro ? plainGroDevices(host, seen.links) : undefined,
     egress: readEgress(host, line),
     forwards: plan?.nat.forwards.map(({ protocol, ports, host, hostPorts }) => ({
       protocol,
