@@ -4,7 +4,7 @@ BPF_OBJECTS := dist/datapath.bpfel.o dist/datapath.bpfeb.o
 
 # -g yields the BTF that describes the maps. The kernel's own headers give only types and constants here.
 BPF_CFLAGS = -O2 -g -mcpu=v3 -std=gnu11 -Wall -Wextra -Werror -fno-jump-tables -fno-stack-protector \
-	-Ibuild -idirafter /usr/include/$(shell uname -m)-linux-gnu
+	-Ibuild -Isrc/datapath -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
 all: $(BPF_OBJECTS)
 
@@ -19,8 +19,8 @@ BPF_STRIP := --discard-all --remove-section=.BTF.ext --remove-section=.rel.BTF.e
 endif
 
 # The checksum at the end is what tells mapce that another object is loaded.
-dist/datapath.%.o: build/layout.h $(wildcard src/datapath/bpf/*) mk/datapath.mk
+dist/datapath.%.o: build/layout.h $(wildcard src/datapath/*/*.[ch]) mk/datapath.mk
 	@mkdir -p $(@D)
-	$(CLANG) -target $* $(BPF_CFLAGS) -c src/datapath/bpf/datapath.c -o $@
+	$(CLANG) -target $* $(BPF_CFLAGS) -c src/datapath/ce/programs.c -o $@
 	$(LLVM_STRIP) -g $(BPF_STRIP) $@
 	sum=$$(cksum <$@) && echo "$$sum" >>$@

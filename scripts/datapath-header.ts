@@ -4,10 +4,13 @@ import * as shared from '../src/datapath/layout';
 
 const C_TYPES = { u32: 'u32', flag: 'u32', ipv4: 'be32', ipv6: 'struct address6' };
 
-function struct(name: string, layout: shared.Layout): string {
-  const fields = Object.entries(layout).map(([field, type]) => `\t${C_TYPES[type]} ${field};\n`);
-  return `struct ${name} {\n${fields.join('')}};`;
+function fields(layout: shared.Layout): string {
+  return Object.entries(layout)
+    .map(([field, type]) => `\t${C_TYPES[type]} ${field};\n`)
+    .join('');
 }
+
+const struct = (name: string, layout: shared.Layout): string => `struct ${name} {\n${fields(layout)}};`;
 
 const macBytes = (mac: string): string => `0x${mac.replaceAll(':', ', 0x')}`;
 const counters = [
@@ -23,7 +26,9 @@ ${Object.entries(shared.CONSTANTS)
   .map(([name, value]) => `#define ${name} ${value}`)
   .join('\n')}
 enum counter { ${counters.join(', ').toUpperCase()}, COUNTERS };
-${struct('config', shared.CONFIG)}
+${struct('softwire', shared.SOFTWIRE)}
+/* The settings begin with the softwire's. */
+union config { struct softwire softwire; ${struct('', shared.CONFIG)} };
 ${struct('fmr', shared.FMR)}
 ${struct('fmr_key4', shared.FMR_KEY4)}
 ${struct('fmr_key6', shared.FMR_KEY6)}`);

@@ -15,13 +15,11 @@ export type Values<L extends Layout> = { readonly [Field in keyof L]: FieldValue
 /** Precedes the configuration in the object's read-only data, where the loader finds it. */
 export const CONFIG_MARKER = 'mapce-config-is:';
 
-export const CONFIG = {
+/** How IPv4 crosses the IPv6 network. This is all that the shared steps learn of a role's settings. */
+export const SOFTWIRE = {
   /** MAP-T, as opposed to a tunnel. */
   translate: 'flag',
   shared: 'flag',
-  /** Packets for the alias come back in. Every shared address has this. */
-  hairpin: 'flag',
-  mesh: 'flag',
   /** How far the IPv4 address lies from the end of an interface identifier, in bits. */
   identifier_shift: 'u32',
   mtu: 'u32',
@@ -29,6 +27,16 @@ export const CONFIG = {
   zero_class: 'flag',
   has_encap_limit: 'flag',
   encap_limit: 'u32',
+  /** One of the constants CHAINS_…. */
+  chains: 'u32',
+} as const satisfies Layout;
+
+/** The CE's settings. */
+export const CONFIG = {
+  ...SOFTWIRE,
+  /** Packets for the alias come back in. Every shared address has this. */
+  hairpin: 'flag',
+  mesh: 'flag',
 
   ipv4: 'ipv4',
   ipv4_mask: 'ipv4',
@@ -52,8 +60,6 @@ export const CONFIG = {
   inner: 'ipv4',
   alias: 'ipv4',
 
-  /** One of the constants CHAINS_…. */
-  chains: 'u32',
   map_ifindex: 'u32',
   peer_ifindex: 'u32',
   wan_ifindex: 'u32',

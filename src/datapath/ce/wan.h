@@ -1,0 +1,42 @@
+/* Picks our packets out of the WAN's IPv6, and gives them the Ethernet header that the other steps expect. */
+#pragma once
+
+#include "ce/fast_path.h"
+
+INLINE bool is_data_for_us(const struct ipv6 *ip6, u8 first_byte)
+{
+	/* The kernel answers neighbour solicitations, as a proxy. */
+	if (rare(ip6->next == PROTO_ICMP6) && (first_byte == ICMP6_NEIGHBOR_SOLICIT || first_byte == ICMP6_NEIGHBOR_ADVERT))
+		return false;
+	return is_own6(&ip6->destination);
+}
+
+INLINE bool is_for_us(struct __sk_buff *skb)
+{
+	const struct start {
+		struct ipv6 ip6;
+		u8 first_byte;
+	} *start = config.wan_ethernet ? view(skb, ETHERNET, IPV6 + 1) : NULL;
+	struct start copy;
+
+	if (rare(skb->pkt_type != PACKET_HOST || skb->vlan_present))
+		return false;
+	if (start)
+		return is_data_for_us(&start->ip6, start->first_byte);
+	return load(skb, config.wan_ethernet ? ETHERNET : 0, &copy, IPV6 + 1) == GO &&
+	       is_data_for_us(&copy.ip6, copy.first_byte);
+}
+
+INLINE verdict from_wan(struct __sk_buff *skb, u16 id)
+{
+	if (!config.wan_ethernet) {
+		struct ethernet header = ethernet_header(ETHERTYPE_IPV6);
+
+		/* Not store(): on an ingress hook the sum from the network card leaves this header out. */
+		TRY(helper(bpf_skb_change_head(skb, ETHERNET, 0)));
+		TRY(helper(bpf_skb_store_bytes(skb, 0, header.destination, ETHERNET, 0)));
+	}
+	void *frame = view(skb, 0, ETHERNET + IPV6);
+
+	return frame ? fast_inbound(skb, frame, htons(id)) : SLOW_PATH;
+}
