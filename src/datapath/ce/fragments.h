@@ -60,7 +60,7 @@ INLINE verdict send_fragment(struct __sk_buff *skb, struct scratch *s, struct pr
 	TRY(label_fragment(skb, d, d->more | excess));
 	/* IPv4 is ready for the LAN. IPv6 passes the ingress again, because no copy can be sent to a next hop. */
 	if (d->ipv4_at == ETHERNET)
-		count_incoming(skb, d->hairpin);
+		count_incoming(skb, 1, d->hairpin);
 	bpf_clone_redirect(skb, config.peer_ifindex, d->ipv4_at == ETHERNET ? 0 : BPF_F_INGRESS);
 	if (!(d->more | excess))
 		return CONSUMED;

@@ -16,13 +16,14 @@ SEC("tc")
 int mapce_express(struct __sk_buff *skb)
 {
 	enum peer peer = PEER_RELAY;
+	u32 packets = segments(skb);
 
 	if (rare(is_recirculated(skb)))
 		return TC_CONTINUE;
 	verdict outcome = settle_chain(skb, WIRE, false) ?: fast_outbound(skb, &peer);
 
 	if (!rare(outcome != GO))
-		return send_to_wan(skb, peer);
+		return send_to_wan(skb, peer, packets);
 	return outcome == SLOW_PATH ? TC_CONTINUE : discard(outcome);
 }
 
@@ -31,6 +32,7 @@ SEC("tc")
 int mapce_up(struct __sk_buff *skb)
 {
 	enum peer peer = PEER_RELAY;
+	u32 packets = segments(skb);
 	verdict outcome;
 
 	if (rare(is_recirculated(skb)))
@@ -41,7 +43,7 @@ int mapce_up(struct __sk_buff *skb)
 		outcome = outbound(skb, &peer);
 
 	if (outcome == GO)
-		return send_to_wan(skb, peer);
+		return send_to_wan(skb, peer, packets);
 	if (outcome == ANSWERED)
 		return send_inward();
 	return outcome == REFRAGMENTING ? recirculate_for_fragments(skb) : discard(outcome);
@@ -52,10 +54,11 @@ SEC("tc")
 int mapce_down(struct __sk_buff *skb)
 {
 	bool hairpin = false;
+	u32 packets = segments(skb);
 	verdict outcome = inbound(skb, &hairpin) ?: settle_chain(skb, WIRE, true);
 
 	if (outcome == GO) {
-		count_incoming(skb, hairpin);
+		count_incoming(skb, packets, hairpin);
 		return send_to_lan(skb, false);
 	}
 	if (outcome == ANSWERED)
@@ -70,12 +73,13 @@ int mapce_steer(struct __sk_buff *skb)
 	if (!is_for_us(skb))
 		return TC_CONTINUE;
 	struct counters *counters = local_counters();
+	u32 packets = segments(skb);
 	verdict outcome = counters ? from_wan(skb, counters->value[COUNT_RX_PACKETS]) : SLOW_PATH;
 
 	if (!rare(outcome != GO))
 		outcome = settle_chain(skb, WIRE, false);
 	if (!rare(outcome != GO)) {
-		count_traffic(counters, skb, COUNT_RX_PACKETS);
+		count_traffic(counters, skb, COUNT_RX_PACKETS, packets);
 		return send_to_lan(skb, true);
 	}
 	return outcome == SLOW_PATH ? send_inward() : discard(outcome);

@@ -12,13 +12,13 @@ INLINE int send_inward(void)
 	return bpf_redirect(config.peer_ifindex, 0);
 }
 
-INLINE int send_to_wan(struct __sk_buff *skb, enum peer peer)
+INLINE int send_to_wan(struct __sk_buff *skb, enum peer peer, u32 packets)
 {
 	struct bpf_redir_neigh hop = { .nh_family = AF_INET6 };
 
 	if (rare(peer == PEER_SELF))
 		return send_inward();
-	count_traffic(local_counters(), skb, COUNT_TX_PACKETS);
+	count_traffic(local_counters(), skb, COUNT_TX_PACKETS, packets);
 	if (!(peer == PEER_RELAY ? config.relay_by_gateway : config.peers_by_gateway))
 		return bpf_redirect_neigh(config.wan_ifindex, NULL, 0, 0);
 	copy_address6((struct address6 *)hop.ipv6_nh, &config.gateway);
@@ -33,10 +33,10 @@ INLINE int send_finished(struct __sk_buff *skb)
 	if (bpf_skb_load_bytes(skb, ETHERNET, &ip6, IPV6))
 		return TC_DROP;
 	if (is_own6(&ip6.destination))
-		return send_to_wan(skb, PEER_SELF);
+		return send_to_wan(skb, PEER_SELF, 1);
 	if (!is_own6(&ip6.source))
 		return TC_DROP;
-	return send_to_wan(skb, is_relay(&ip6.destination) ? PEER_RELAY : PEER_MESH);
+	return send_to_wan(skb, is_relay(&ip6.destination) ? PEER_RELAY : PEER_MESH, 1);
 }
 
 /* The veth pair drops a packet above its MTU, which is to limit only what we send. Such a packet goes around it. */

@@ -35,25 +35,26 @@ INLINE void count(u64 counter)
 	add_to_counter(counter, 1);
 }
 
+/* The packets on the wire. Ask before a header is added or removed, which makes the kernel forget their number. */
 INLINE u32 segments(const struct __sk_buff *skb)
 {
 	return rare(skb->gso_size) ? max(skb->gso_segs, 1) : 1;
 }
 
-/* `packets` is COUNT_TX_PACKETS or COUNT_RX_PACKETS; the counter of bytes follows it. */
-INLINE void count_traffic(struct counters *counters, const struct __sk_buff *skb, enum counter packets)
+/* `counter` is COUNT_TX_PACKETS or COUNT_RX_PACKETS; the counter of bytes follows it. */
+INLINE void count_traffic(struct counters *counters, const struct __sk_buff *skb, enum counter counter, u32 packets)
 {
 	if (counters) {
-		counters->value[packets] += segments(skb);
-		counters->value[packets + 1] += skb->len - ETHERNET;
+		counters->value[counter] += packets;
+		counters->value[counter + 1] += skb->len - ETHERNET;
 	}
 }
 
 /* A hairpin says nothing of the line, so a dead one does not seem to receive. */
-INLINE void count_incoming(const struct __sk_buff *skb, bool hairpin)
+INLINE void count_incoming(const struct __sk_buff *skb, u32 packets, bool hairpin)
 {
 	if (rare(hairpin))
-		add_to_counter(COUNT_HAIRPINNED, segments(skb));
+		add_to_counter(COUNT_HAIRPINNED, packets);
 	else
-		count_traffic(local_counters(), skb, COUNT_RX_PACKETS);
+		count_traffic(local_counters(), skb, COUNT_RX_PACKETS, packets);
 }

@@ -59,12 +59,15 @@ async function crossesMerged(flow: Flow, side: Side, size: number, adapt = (wan:
   const frames = train.map((crossing) => rig.frame(side, crossing[side]));
   await until(`GRO to merge ${flow.protocol} of ${size} bytes from the ${side}`, async () => {
     afterGro(side);
+    const counted = () => rig.counters()[side === 'lan' ? 'tx_packets' : 'rx_packets'];
+    const before = counted();
     const seen = rig.play(frames);
     await until(
       () => `${train.length} packets, not ${seen[other(side)].length}; ${JSON.stringify(rig.counters().drops)}`,
       () => seen[other(side)].push(...rig.collect(other(side))) >= train.length,
     );
     rig.assertSeen(seen, { [other(side)]: train.map((crossing) => crossing[other(side)]) });
+    assert.equal(counted() - before, train.length, 'each segment is counted');
     return afterGro(side).length < train.length;
   });
 }
