@@ -124,7 +124,7 @@ test('of events that overlap or are killed halfway, the newest holds', async () 
   await router.settled();
   const hook = (host: number, before = '') =>
     `(${before} export INTERFACE=wan6 PREFIXES=${subscriber('map-t', host).prefix},900,900 MAPT=${line.rule}
-      set -- wan0 updated; . /etc/odhcp6c.user.d/90-mapce)`;
+      exec mapce openwrt lease wan6 updated)`;
   // Events 20 to 27 are killed ever later. Event 30 begins before event 19, and reaches the lock after it.
   for (let step = 0; step < 8; step++) {
     router.run(`${hook(20 + step)} & ucode -e 'sleep(${10 + step * 40})'; kill -KILL $! || true`);
