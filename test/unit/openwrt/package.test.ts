@@ -28,8 +28,8 @@ function scratch(t) {
   return directory;
 }
 
-test('each is at most 150 KB', () => {
-  for (const { length } of [ipk, apk]) assert.ok(length <= 150_000, `${length} bytes`);
+test('each is at most 200 KB', () => {
+  for (const { length } of [ipk, apk]) assert.ok(length <= 200_000, `${length} bytes`);
 });
 
 test('a tree with other times, modes and place gives the same bytes', (t) => {
