@@ -1,10 +1,11 @@
 import type { Host } from '../host/host';
 import { faultOf } from '../map/errors';
+import { loadDuid, storeDuid } from '../state/duid';
 import type { Client } from './client';
 import type { Log } from './log';
 import type { Identity } from './message';
 import { openSocket, PortRefused, type Socket } from './socket';
-import { readAttachment, readIdentity } from './wan';
+import { iaidOf, makeDuid, readAttachment } from './wan';
 
 /** Attaches the client to the WAN whenever that can carry DHCPv6, and anew after each flap. */
 export class Uplink {
@@ -42,9 +43,9 @@ export class Uplink {
   }
 
   private async attach(address: string): Promise<void> {
-    const { client, host, wan } = this;
+    const { client, wan } = this;
     this.close();
-    const identity = this.identity ?? readIdentity(host, wan);
+    const identity = this.identity ?? { duid: this.lastingDuid(), iaid: iaidOf(wan) };
     this.socket = await openSocket(wan, address, (message, from) => {
       client.receive(message, from);
       this.wake();
@@ -52,6 +53,20 @@ export class Uplink {
     this.identity = identity;
     client.attach({ identity, send: this.socket.send });
     this.log.tell('wan', [`asking for a prefix on ${wan} as DUID ${identity.duid}`]);
+  }
+
+  /** A disk that is full or read-only is no reason to go without a lease. */
+  private lastingDuid(): string {
+    const { host, wan } = this;
+    const stored = loadDuid(host, wan);
+    if (stored) return stored;
+    const duid = makeDuid(host, wan);
+    try {
+      storeDuid(host, wan, duid);
+    } catch (error) {
+      this.log.warn('duid', [`warning: the DUID will change if the MAC address does: ${faultOf(error)}`]);
+    }
+    return duid;
   }
 
   close(): void {

@@ -2,7 +2,6 @@
 import type { Host } from '../host/host';
 import { query } from '../kernel/tools';
 import { MapceError } from '../map/errors';
-import type { Identity } from './message';
 
 interface Device {
   readonly ifindex: number;
@@ -47,10 +46,14 @@ function hardwareAddress(devices: readonly Device[], wan: string): string | unde
   return (device ?? ethernet[0])?.address;
 }
 
-/** DUID-LL (RFC 8415 11.4). The IAID comes from the WAN's name, so that VLANs on one port differ and restarts do not. */
-export function readIdentity(host: Host, wan: string): Identity {
+/** DUID-LL (RFC 8415 11.4). */
+export function makeDuid(host: Host, wan: string): string {
   const address = hardwareAddress(readDevices(host), wan);
   if (!address) throw new MapceError('no interface has an Ethernet address to make a DUID-LL from; waiting for one');
-  const iaid = [...wan].reduce((hash, letter) => (hash * 31 + letter.charCodeAt(0)) >>> 0, 0);
-  return { duid: `00030001${address.replaceAll(':', '')}`, iaid };
+  return `00030001${address.replaceAll(':', '')}`;
+}
+
+/** From the WAN's name, so that VLANs on one port differ and restarts do not. */
+export function iaidOf(wan: string): number {
+  return [...wan].reduce((hash, letter) => (hash * 31 + letter.charCodeAt(0)) >>> 0, 0);
 }

@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { Kea } from './support/kea';
 import { cable, type Lab, ON_QUICKJS, pings, subscriber, until } from './support/lab';
 import { isUp, leaseLine, logs, prepareLine, startClient } from './support/leased-line';
+import type { Job } from './support/machine';
 
 const line = subscriber('map-t');
 
@@ -39,6 +40,32 @@ test('the client waits for a WAN that is absent, down or tentative, and survives
   await until('a Rebind on the new device', () => second.received('REBIND'));
   await until('IPv4 on the new device', () => pings(lab.lan, undefined, '-W0.2'));
   assert.equal(new Set(client.output.match(/DUID \w+/g)).size, 1);
+});
+
+test("the DUID outlasts a change of the WAN's MAC address, a crash and a stop", async (t) => {
+  const { lab, kea, client } = await leaseLine(t, { line });
+  const { ce } = lab;
+  const duidOf = ({ output }: Job) => /as DUID (\w+)/.exec(output)[1];
+  const restart = async (mac: string) => {
+    ce.run(`ip link set wan0 address ${mac}`);
+    lab.isp.run('ip neighbour flush dev ce0');
+    const next = startClient(ce);
+    await next.prints(/as DUID/);
+    return next;
+  };
+
+  await client.stop('SIGKILL');
+  const second = await restart('02:00:00:00:00:a1');
+  await until('a Rebind', () => kea.received('REBIND'));
+  await second.stop();
+  const third = await restart('02:00:00:00:00:a2');
+  await third.prints(isUp(line));
+  assert.deepEqual([second, third].map(duidOf), [duidOf(client), duidOf(client)]);
+  assert.ok(pings(lab.lan));
+
+  await third.stop();
+  ce.run('echo damaged >$MAPCE_RUN_DIR/wan0.duid');
+  assert.equal(duidOf(await restart('02:00:00:00:00:a3')), '000300010200000000a3');
 });
 
 test('clients on two WANs coexist; a second on one name or WAN is refused; down stops just one', async (t) => {
