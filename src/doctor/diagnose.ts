@@ -6,18 +6,22 @@ import { lineNames, loadLine } from '../state/store';
 import type { Check, CheckId, Diagnosis, Finding } from './check';
 import { checkDrops } from './drops';
 import { causeAndRemedy, fail, skip } from './finding';
+import { checkFirewall } from './firewall/check';
+import { checkNatRules } from './firewall/snat';
 import { checkForwards } from './forwards';
-import { checkDevice, checkForwarding, checkPrograms, checkRoutes, checkRuleset } from './installation';
+import { checkDevice, checkForwarding, checkPrograms, checkRuleset } from './installation';
 import { checkPool, checkTimeouts } from './nat';
+import { once } from './once';
 import type { Platform } from './platform';
 import { checkLease, checkOptions, checkRule, checkSubnet } from './provisioning';
-import { once, Subject } from './subject';
+import { checkRoutes } from './routes';
+import { Subject } from './subject';
 import { checkKernel, checkState, checkTools } from './system';
 import { checkTraffic } from './traffic';
 import { checkIPv6Forwarding, checkIPv6Route, checkMtu } from './uplink';
 
-/** A row follows its parent, and the parent's earlier descendants. */
-type Row<T> = readonly [id: CheckId, check: (subject: T) => Finding, parent?: CheckId];
+/** A row follows its parent, and the parent's earlier descendants. A check without a finding is left out. */
+type Row<T> = readonly [id: CheckId, check: (subject: T) => Finding | undefined, parent?: CheckId];
 
 const LINE_CHECKS: readonly Row<Subject>[] = [
   ['lease', checkLease],
@@ -25,19 +29,25 @@ const LINE_CHECKS: readonly Row<Subject>[] = [
   ['rule', checkRule, 'options'],
   ['subnet', checkSubnet, 'rule'],
   ['forwards', checkForwards, 'rule'],
+  ['upnp', ({ platform, line }) => platform.upnp?.(line), 'rule'],
   ['ipv6-route', checkIPv6Route, 'rule'],
   ['device', checkDevice, 'ipv6-route'],
   ['mtu', checkMtu, 'device'],
   ['forwarding', checkForwarding, 'device'],
   ['ipv6-forwarding', checkIPv6Forwarding, 'device'],
   ['routes', checkRoutes, 'device'],
+  ['firewall', checkFirewall, 'device'],
   ['ruleset', checkRuleset, 'device'],
+  ['nat', checkNatRules, 'ruleset'],
   ['timeouts', checkTimeouts, 'ruleset'],
   ['pool', checkPool, 'ruleset'],
   ['programs', checkPrograms, 'device'],
   ['traffic', checkTraffic, 'programs'],
   ['drops', checkDrops, 'programs'],
 ];
+
+/** Those of things that few routers have. */
+const OPTIONAL: readonly CheckId[] = ['upnp'];
 
 function routerChecks(platform: Platform): Row<Host>[] {
   return [
@@ -53,16 +63,23 @@ export const blocks = (check: Check | undefined): boolean => check?.status === '
 /** An error ends one check, not the diagnosis. */
 function walk<T>(rows: readonly Row<T>[], subject: T, onError: (sentence: string) => Finding): Check[] {
   const checks = new Map<CheckId | undefined, Check>();
-  const examine = ([, check, parent]: Row<T>): Finding => {
+  const examine = ([id, check, parent]: Row<T>): Finding | undefined => {
     const above = checks.get(parent);
-    if (above && blocks(above)) return skip(above.status === 'fail' ? `the check ${above.id} failed` : above.message);
+    if (above && blocks(above)) {
+      return OPTIONAL.includes(id)
+        ? undefined
+        : skip(above.status === 'fail' ? `the check ${above.id} failed` : above.message);
+    }
     try {
       return check(subject);
     } catch (error) {
       return onError(faultOf(error));
     }
   };
-  for (const row of rows) checks.set(row[0], { id: row[0], ...examine(row), parent: row[2] });
+  for (const row of rows) {
+    const finding = examine(row);
+    if (finding) checks.set(row[0], { id: row[0], ...finding, parent: row[2] });
+  }
   return [...checks.values()];
 }
 

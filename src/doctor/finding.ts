@@ -11,3 +11,9 @@ export function causeAndRemedy(sentence: string, otherwise: string): [cause: str
     /^(.*); (?!mapce |waiting |run "mapce doctor")(.*)$/s.exec(sentence) ?? [];
   return [cause.replace('; run "mapce doctor"', ''), remedy];
 }
+
+/** The first failure, or else the first warning, or else the first there is. */
+export function worst(findings: readonly (Finding | undefined)[]): Finding | undefined {
+  const having = (status: Finding['status']): Finding | undefined => findings.find((each) => each?.status === status);
+  return having('fail') ?? having('warn') ?? findings.find(Boolean);
+}

@@ -6,8 +6,8 @@ import { poolOf } from '../plan/plan';
 import { inRanges, type Pool, suggestPorts, toRanges } from '../plan/pool';
 import { plural } from '../status/render';
 import type { Finding } from './check';
-import { readForwards } from './dnat';
 import { pass, warn } from './finding';
+import { readForwards } from './firewall/dnat';
 import type { Forward } from './platform';
 import type { Subject } from './subject';
 
@@ -30,10 +30,10 @@ function some<T>(all: readonly T[], format: (shown: readonly T[]) => string): st
 }
 
 /** The platform's own list has the names that the user gave, so it wins over the rules made from it. */
-function allForwards({ host, platform, line, domain }: Subject): Forward[] {
+function allForwards({ ruleset, platform, line, domain }: Subject): Forward[] {
   const known = platform.forwards?.(line) ?? [];
   const isKnown = ({ ports }: Forward): boolean => known.some((other) => `${other.ports}` === `${ports}`);
-  return [...known, ...readForwards(host, { device: deviceName(line.name), domain }).filter((each) => !isKnown(each))];
+  return [...known, ...readForwards(ruleset(), deviceName(line.name), domain.ipv4).filter((each) => !isKnown(each))];
 }
 
 export function checkForwards(subject: Subject): Finding {

@@ -1,9 +1,10 @@
 /** The checks of NAT: its timeouts and its ports. */
 import { readSysctl } from '../kernel/sysctl';
-import { readPoolUse } from '../status/ports';
+import { readCrowd, readPoolUse } from '../status/ports';
 import { plural } from '../status/render';
 import type { Finding } from './check';
 import { fail, pass, warn } from './finding';
+import { addressesOf } from './lans';
 import type { Subject } from './subject';
 
 /** RFC 4787 REQ-5 and RFC 5382 REQ-5. */
@@ -25,6 +26,14 @@ export function checkTimeouts(subject: Subject): Finding {
   );
 }
 
+function holder({ seen }: Subject, address: string, port?: number): string {
+  if (!seen.links.flatMap(addressesOf).some(({ local }) => local === address)) return address;
+  if (port === 53 || port === 853) return "the router's own resolver";
+  return port === 443
+    ? 'a program on the router itself, such as a resolver with encrypted DNS'
+    : 'a program on the router itself';
+}
+
 export function checkPool(subject: Subject): Finding {
   const most = conntrackSetting(subject, 'max');
   if (most > 0 && conntrackSetting(subject, 'count') >= most) {
@@ -35,15 +44,15 @@ export function checkPool(subject: Subject): Finding {
   }
   const { pool, slot } = subject.plan;
   if (!pool) return pass('the address is not shared, so NAT has every port');
-  const { pool: use, hosts } = readPoolUse(subject.host, pool, slot);
+  const { pool: use } = readPoolUse(subject.host, pool, slot);
   const { busiest } = use;
-  const [top] = hosts;
-  if (!busiest || !top || busiest.flows < use.size * CROWDED_SHARE) {
+  const [top] = busiest && busiest.flows >= use.size * CROWDED_SHARE ? readCrowd(subject.host, slot, busiest) : [];
+  if (!busiest || !top) {
     return pass(`${use.used} of ${use.size} ports are in use by ${plural(use.flows, 'flow')}`);
   }
   const target = `${busiest.protocol} ${busiest.address}${busiest.port ? `:${busiest.port}` : ''}`;
   const cause = `${busiest.flows} of ${use.size} ports are in use toward ${target}`;
-  const remedy = `look at ${top.address}, which has ${plural(top.flows, 'flow')}; reach that server over IPv6, or reserve fewer ports`;
+  const remedy = `look at ${holder(subject, top.address, busiest.port)}, which has ${plural(top.flows, 'flow')} there; reach that server over IPv6, or reserve fewer ports`;
   return use.exhausted
     ? fail(`the pool is exhausted: ${cause}, so new flows there are lost`, remedy)
     : warn(`the pool is running out: ${cause}`, remedy);

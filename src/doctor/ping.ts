@@ -48,10 +48,13 @@ function fromChosenPort<T>(host: Host, { pool, slot, address, nat }: Plan, targe
   if (!pool) return action();
   const inner = formatIPv4(innerAddress(slot));
   const chain = `ip ${nat.table} postrouting`;
-  const comment = /comment "\w+"/.exec(run(host, ['nft', 'list', 'chain', ...chain.split(' ')]))?.[0] ?? '';
+  // With --echo, nft would tell the handle at once, but would load every block list of the firewall first.
+  const list = (): string => run(host, ['nft', '--terse', '--handle', 'list', 'chain', ...chain.split(' ')]);
+  const comment = /comment "\w+"/.exec(list())?.[0] ?? '';
   const match = `ip saddr ${address} ip daddr ${target} icmp type echo-request`;
   const rule = `insert rule ${chain} ${match} snat to ${inner}:${choosePort(host, pool, inner, target)} ${comment}`;
-  const handle = /# handle (\d+)/.exec(run(host, ['nft', '--echo', '--handle', rule]))?.[1];
+  run(host, ['nft', rule]);
+  const handle = /echo-request .*# handle (\d+)/.exec(list())?.[1];
   try {
     return action();
   } finally {

@@ -10,7 +10,13 @@ export interface Forward {
 }
 
 /** Settings by their names in /etc/config/mapce. Undefined takes a setting away. */
-export type Change = Readonly<Partial<Record<'offset' | 'mtu' | 'reserve' | 'legacy' | 'encap-limit', string>>>;
+export type Change = Readonly<Partial<Record<Setting, string>>>;
+type Setting = 'offset' | 'mtu' | 'reserve' | 'legacy' | 'encap-limit' | 'metric' | 'no-default-route';
+
+export interface Fault {
+  readonly cause: string;
+  readonly remedy: string;
+}
 
 export interface Platform {
   /** The remedy for a kernel that differs from the plan. */
@@ -25,6 +31,11 @@ export interface Platform {
   config?(): Finding;
   /** Those that the platform knows beside nftables' DNAT rules. */
   forwards?(line: Line): readonly Forward[];
+  /** Undefined unless a UPnP daemon is on. */
+  upnp?(line: Line): Finding | undefined;
+  /** Why a table stops a LAN device's packets to the line, in the terms in which the platform's firewall is configured. */
+  zoneFault?(line: Line, lan: string, table: string): Fault | undefined;
+
   /** Whether the line has the default offset because the platform's DHCPv6 client reported none. */
   lacksOffset?(line: Line): boolean;
 }

@@ -12,14 +12,14 @@ import { type Alternative, alternativesTo, provesOffset } from './alternatives';
 import type { Check, Diagnosis, Finding } from './check';
 import { blocks, diagnose } from './diagnose';
 import { causeAndRemedy, fail, pass, skip, warn } from './finding';
-import { readOutgoing } from './flows';
+import { RECENT_SECONDS } from './flows';
+import { once } from './once';
 import { forgetAnswers, localAddresses, ping } from './ping';
 import type { Platform } from './platform';
-import { once, Subject } from './subject';
+import { Subject } from './subject';
 
 const TRIES = { own: 3, alternative: 2, large: 2 };
 const RESTORE_TRIES = 3;
-const RECENT_SECONDS = 30;
 /** A ping cannot leave unless these hold, and applying the line again would hide their fault. */
 const PREREQUISITES: readonly Check['id'][] = ['routes', 'ruleset', 'programs'];
 
@@ -91,11 +91,10 @@ function carriesOtherTraffic(subject: Subject, target: string): boolean {
   const { before, after } = subject.watch();
   const isProof = (port?: number): boolean => port === undefined || provesOffset(subject.domain.ports, port);
   return (
-    after.rx_packets > before.rx_packets &&
-    readOutgoing(subject).some(
-      ({ answered, host, idleSeconds, port }) =>
-        answered && host !== target && idleSeconds < RECENT_SECONDS && isProof(port),
-    )
+    after.answers > before.answers &&
+    subject
+      .flows()
+      .answered.some(({ host, idleSeconds, port }) => host !== target && idleSeconds < RECENT_SECONDS && isProof(port))
   );
 }
 
@@ -139,7 +138,10 @@ async function probeLine(probe: Probe, line: Line): Promise<Finding> {
 async function probeDomain(probe: Probe, name: string, checks: readonly Check[]): Promise<Finding> {
   const own = checks.filter(({ domain }) => domain === undefined || domain === name);
   const line = loadLine(probe.host, name);
-  if (!line?.domain || own.some((check) => PREREQUISITES.includes(check.id) && blocks(check))) {
+  // Without a route to the relay, the line could not be restored after a trial.
+  const hinders = (check: Check): boolean =>
+    check.id === 'ipv6-route' ? check.status !== 'pass' : PREREQUISITES.includes(check.id) && blocks(check);
+  if (!line?.domain || own.some(hinders)) {
     return skip('nothing was sent, as a failed check has to be mended first');
   }
   try {

@@ -84,9 +84,10 @@ function maskCheck(check: Check, line: Line | undefined): Check {
   const hide = (text: string): string => {
     // The kernel's release looks like an address, and any port of a forward tells of the PSID.
     if (check.id === 'kernel') return text;
-    return check.id === 'forwards'
-      ? mask(text.replace(/"(\\.|[^"])*"|\b\d+(?! forward)\b/g, 'x'))
-      : mask(text, line?.domain);
+    if (check.id === 'forwards' || check.id === 'upnp')
+      return mask(text.replace(/"(\\.|[^"])*"|\b\d+(?! forward)\b/g, 'x'));
+    // The comment of a firewall's rule may name a person or a host.
+    return mask(text.replace(/(the rule )"(\\.|[^"])*"/g, '$1x'), line?.domain);
   };
   return { ...check, message: hide(check.message), remedy: check.remedy && hide(check.remedy) };
 }

@@ -2,32 +2,38 @@
 import type { Counters } from '../datapath/counters';
 import type { Host } from '../host/host';
 import { heldSlot } from '../kernel/device';
-import { listTable } from '../kernel/nftables';
+import { countUnsolicited, listTable } from '../kernel/nftables';
 import type { Observation } from '../kernel/observe';
 import { readCounters } from '../kernel/programs';
 import { inspect } from '../kernel/reconcile';
 import type { Part, Step } from '../kernel/step';
+import { readSysctl } from '../kernel/sysctl';
 import { MapceError } from '../map/errors';
 import type { Domain } from '../map/types';
 import { peerName, slotOf } from '../plan/names';
 import type { Plan } from '../plan/plan';
 import type { Line } from '../state/line';
+import type { Finding } from './check';
+import { warn, worst } from './finding';
+import { Ruleset } from './firewall/ruleset';
+import { latestSilence, RECENT_SECONDS, readOutgoing } from './flows';
+import { journeyOf } from './journey';
+import { readLans } from './lans';
+import { once } from './once';
 import type { Platform } from './platform';
 
 /** A busy line shows itself at the first look. The last comes late enough to see one ping a second. */
 const LOOKS_MILLISECONDS = [200, 1300];
 
-export interface Watch {
-  readonly before: Counters;
-  readonly after: Counters;
-}
+/** Stands in for a gateway that is gone, so that the line's other parts can still be checked. */
+const ANY_GATEWAY = 0xfe80n << 112n;
 
-export function once<T>(read: () => T): () => T {
-  let kept: { value: T } | undefined;
-  return () => {
-    kept ??= { value: read() };
-    return kept.value;
-  };
+/** `answers` leaves out what reaches a dead line too: ICMP errors, and the packets of scanners. */
+type Reading = Counters & { readonly answers: number };
+
+export interface Watch {
+  readonly before: Reading;
+  readonly after: Reading;
 }
 
 export class Subject {
@@ -38,16 +44,32 @@ export class Subject {
     private readonly observation: () => Observation,
   ) {}
 
-  private readonly inspection = once(() => inspect(this.host, this.line, {}, this.seen));
+  private readonly inspection = once(() => {
+    const settings = { ...this.line.settings, gateway: this.line.settings.gateway ?? ANY_GATEWAY };
+    return inspect(this.host, { ...this.line, settings }, {}, this.seen);
+  });
 
-  /** The counters at two moments. It ends as soon as a packet comes in. */
+  readonly ruleset = once(() => new Ruleset(this.host));
+  readonly flows = once(() => readOutgoing(this));
+  readonly silence = once(() => latestSilence(this, this.flows(), () => readOutgoing(this)));
+  readonly lans = once(() => readLans(this.host, this.seen, this.line.wan));
+
+  /** One for each LAN that the router forwards for, or else the router's own. */
+  readonly journeys = once(() => {
+    const lans = this.lans().filter(
+      ({ isUp, device }) => isUp && this.forwards(device) && this.forwards(this.plan.device),
+    );
+    return lans.length > 0 ? lans.map((lan) => journeyOf(this, lan)) : [journeyOf(this)];
+  });
+
+  /** The counters at two moments. It ends as soon as an answer comes in. */
   readonly watch = once((): Watch => {
     const before = this.counters();
     let after = before;
     for (const pause of before.tx_packets > 0 ? LOOKS_MILLISECONDS : []) {
       this.host.sleep(pause);
       after = this.counters();
-      if (after.rx_packets > before.rx_packets) break;
+      if (after.answers > before.answers) break;
     }
     return { before, after };
   });
@@ -82,9 +104,26 @@ export class Subject {
     return this.seen.filters.some(({ device, name = '' }) => device === wan && slotOf(name) === slot);
   }
 
-  private counters(): Counters {
+  forwards(device: string): boolean {
+    return readSysctl(this.host, `net/ipv4/conf/${device}/forwarding`) !== '0';
+  }
+
+  /** Whether the newest flows through the line were answered, and lately. */
+  isCarrying(): boolean {
+    return (this.flows().answered[0]?.idleSeconds ?? Infinity) < RECENT_SECONDS && !this.silence().isTelling;
+  }
+
+  /** Sums up one finding for each LAN. Owners keep some LANs off the internet, so only the loss of all is a failure. */
+  overall(findings: readonly (Finding | undefined)[]): Finding | undefined {
+    const finding = worst(findings);
+    if (finding?.status !== 'fail' || findings.every((each) => each?.status === 'fail')) return finding;
+    return warn(finding.message, `nothing, if that is meant; otherwise ${finding.remedy}`);
+  }
+
+  private counters(): Reading {
     const counters = readCounters(this.host, this.seen, this.plan.peer);
     if (!counters) throw new MapceError('the programs were replaced while being read; run "mapce doctor" once more');
-    return counters;
+    const unsolicited = countUnsolicited(this.host, this.plan.nat.table);
+    return { ...counters, answers: counters.rx_packets - counters.errors_received - unsolicited };
   }
 }

@@ -60,7 +60,7 @@ export function checkKernel(host: Host): Finding {
     return fail(`Linux ${release} is built without eBPF`, 'use a kernel with CONFIG_BPF_SYSCALL');
   }
   // Each throws with the name of what the kernel lacks.
-  run(host, ['nft', 'list', 'tables', 'ip']);
+  run(host, ['nft', 'list', 'chains', 'ip']);
   run(host, ['conntrack', '-C']);
   const isRunning = peersOf(observeLinks(host)).size > 0;
   const missing = isRunning ? [] : missingModules(host, release);

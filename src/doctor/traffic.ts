@@ -1,25 +1,42 @@
 /** Tells a dead line from an idle one, by the counters and by which flows were answered. */
+import { formatIPv6, formatPrefix6 } from '../map/address';
 import { hasPort } from '../map/ports';
 import { plural } from '../status/render';
 import { rivalSets } from './alternatives';
 import type { Finding } from './check';
 import { fail, pass, skip, warn } from './finding';
-import { type Outgoing, readOutgoing } from './flows';
+import {
+  type Flows,
+  latestSilence,
+  type Outgoing,
+  RECENT_SECONDS,
+  readOutgoing,
+  type Silence,
+  silenceWithin,
+  TELLING,
+} from './flows';
 import { prefixOfRelay } from './provisioning';
 import type { Subject } from './subject';
 import { isShaped } from './uplink';
 
 const PROBE = 'run "mapce doctor --probe ADDRESS" with an IPv4 address that answers pings';
-/** Fewer flows, or fewer silent hosts, could be chance. */
-const TELLING = 3;
-const RECENT_SECONDS = 30;
+const ANSWER_MILLISECONDS = 1000;
+/** More than this within one look are no retransmissions. */
+const FEW_PACKETS = 10;
 
 /** The likeliest reason why nothing returns, and what to do about it. */
 function suspicion(subject: Subject): [hint: string, remedy: string] {
   const { line, domain, platform } = subject;
   const others = `; if that does not help, ${PROBE}`;
-  const rejected =
-    subject.watch().after.drops.relay_rejected > 0 ? '; the relay reports that it refuses our address or port' : '';
+  const { before, after } = subject.watch();
+  const rejected = after.drops.relay_rejected > 0 ? '; the relay reports that it refuses our address or port' : '';
+  if (after.relay_unreachable > 0 && after.drops.relay_rejected === before.drops.relay_rejected) {
+    const { relay } = domain;
+    return [
+      `; the IPv6 network has reported that it cannot reach the relay ${relay.mode === 'map-t' ? formatPrefix6(relay.dmr) : formatIPv6(relay.br)}`,
+      "compare the relay's address with what your provider publishes; if it is right, tell them that their relay is down",
+    ];
+  }
   if (prefixOfRelay(domain)) return [`${rejected}; the subnet bits explain that`, 'use the first subnet of the prefix'];
   if (domain.ports.psidLength > 0 && platform.lacksOffset?.(line)) {
     const hint = `; odhcp6c reported no PSID offset, so ${domain.ports.offset} is assumed, but it loses the offset of a rule that the server pads with zero bytes`;
@@ -47,11 +64,8 @@ function dead(subject: Subject, symptom: string): Finding {
 }
 
 /** With a wrong offset some flows still work: those whose port happens to lie in the right set too. */
-function wrongOffset(
-  { domain, line, platform }: Subject,
-  answered: Outgoing[],
-  silent: Outgoing[],
-): Finding | undefined {
+function wrongOffset({ domain, line, platform, flows }: Subject): Finding | undefined {
+  const { answered, silent } = flows();
   if (answered.length < TELLING || silent.length < TELLING) return undefined;
   const rival = rivalSets(domain.ports).find((set) => {
     const isInside = ({ port = 0 }: Outgoing): boolean => hasPort(set, port);
@@ -63,28 +77,43 @@ function wrongOffset(
   return fail(cause, platform.configure(line, { offset: `${rival.offset}` }));
 }
 
-/** For a line that has received packets, but none just now. */
-function judgeSilence(subject: Subject, answered: Outgoing[], silent: Outgoing[]): Finding {
+/** An error leaves no trace on a flow that had been answered before, so its time is unknown unless it hit a new one. */
+function judgeRest(subject: Subject): Finding {
+  const reports = subject.watch().after.relay_unreachable;
+  if (reports === 0 || subject.flows().silent.length > 0) return pass(`the line is idle now; ${totals(subject)}`);
+  return warn(`the line is idle now, and for ${plural(reports, 'packet')} the relay has been unreachable`, PROBE);
+}
+
+/** For a line that has received packets, but no answer just now. */
+function judgeSilence(subject: Subject): Finding {
   const { before, after } = subject.watch();
+  const { answered } = subject.flows();
   const isSending = after.tx_packets > before.tx_packets;
   // What leaves keeps an answered flow fresh too, so its idle time says nothing while packets leave.
-  const lastAnswer = answered.reduce((least, { idleSeconds }) => Math.min(least, idleSeconds), Infinity);
-  const since = silent.filter(({ idleSeconds }) => idleSeconds < (isSending ? RECENT_SECONDS : lastAnswer));
-  if (since.length === 0 && !isSending) return pass(`the line is idle now; ${totals(subject)}`);
+  const { silent, isTelling } = isSending ? silenceWithin(subject.flows(), RECENT_SECONDS) : subject.silence();
+  if (silent.length === 0 && !isSending) return judgeRest(subject);
 
   const newest =
-    since.length > 0
-      ? `the newest ${since.length > 1 ? `${since.length} flows` : 'flow'} got no answer`
+    silent.length > 0
+      ? `the newest ${silent.length > 1 ? `${silent.length} flows` : 'flow'} got no answer`
       : 'what leaves now gets no answer';
-  // ICMP errors count as incoming packets too, so only an answered flow shows that the line has worked.
   const past = answered.length > 0 ? 'the line worked earlier' : 'packets have come in before';
-  const isTelling =
-    after.drops.relay_rejected > before.drops.relay_rejected ||
-    new Set(since.map(({ host }) => host)).size >= TELLING ||
-    (answered.length === 0 && since.length >= TELLING) ||
-    since.some(({ service }) => answered.some((flow) => flow.service === service));
-  if (isTelling) return dead(subject, `${past}, but ${newest}`);
+  const isRefused =
+    after.drops.relay_rejected > before.drops.relay_rejected || after.relay_unreachable > before.relay_unreachable;
+  if (isTelling || isRefused) return dead(subject, `${past}, but ${newest}`);
   return warn(`${past}, and ${newest}, which may be the other end's doing`, PROBE);
+}
+
+/** For a line from which nothing has left. */
+function judgeStillness(subject: Subject): Finding {
+  const { silent, isTelling } = subject.silence();
+  if (!isTelling || (silent[0]?.idleSeconds ?? 0) >= RECENT_SECONDS)
+    return skip('the line is idle: no packet has left yet', `to test it, ${PROBE}`);
+  const { device } = subject.plan;
+  return fail(
+    `${plural(silent.length, 'flow')} began, but no packet has left through ${device}`,
+    `see the check drops, and look for a shaper or filter that drops them with "tc -s qdisc show dev ${device}"`,
+  );
 }
 
 function totals(subject: Subject): string {
@@ -92,19 +121,38 @@ function totals(subject: Subject): string {
   return `${plural(tx_packets, 'packet')} left and ${rx_packets} came in`;
 }
 
+/**
+ * If only the way out is dead, servers go on retransmitting, which keeps open connections fresh. The second look gives
+ * flows that had just begun the time to be answered.
+ */
+function oneWay(subject: Subject): Finding | undefined {
+  const { before, after } = subject.watch();
+  if (after.answers - before.answers > FEW_PACKETS) return undefined;
+  const closed = (flows: Flows): Flows => ({ ...flows, answered: flows.answered.filter(({ isOpen }) => !isOpen) });
+  const read = (): Flows => closed(readOutgoing(subject));
+  const tells = ({ lostServices, silent }: Silence): boolean =>
+    lostServices > 1 && (silent[0]?.idleSeconds ?? 0) < RECENT_SECONDS;
+  if (!tells(latestSilence(subject, closed(subject.flows()), read, tells))) return undefined;
+  subject.host.sleep(ANSWER_MILLISECONDS);
+  const silence = latestSilence(subject, read(), read, tells);
+  return tells(silence)
+    ? dead(subject, `the line worked earlier, but the newest ${silence.silent.length} flows got no answer`)
+    : undefined;
+}
+
 export function checkTraffic(subject: Subject): Finding {
   const { before, after } = subject.watch();
-  if (after.tx_packets === 0) return skip('the line is idle: no packet has left yet', `to test it, ${PROBE}`);
-  if (after.rx_packets === 0) {
-    if (after.tx_packets === 1 && after.drops.relay_rejected === 0)
+  if (after.tx_packets === 0) return judgeStillness(subject);
+  if (after.rx_packets === after.errors_received) {
+    if (after.tx_packets === 1 && after.drops.relay_rejected + after.relay_unreachable === 0)
       return warn('one packet has left, and got no answer', PROBE);
-    return dead(subject, `${plural(after.tx_packets, 'packet')} left, and none has returned`);
+    const result = after.rx_packets > 0 ? 'only ICMP errors have' : 'none has';
+    return dead(subject, `${plural(after.tx_packets, 'packet')} left, and ${result} returned`);
   }
-  const flows = readOutgoing(subject);
-  const [answered, silent] = [flows.filter((flow) => flow.answered), flows.filter((flow) => !flow.answered)];
-  const partial = wrongOffset(subject, answered, silent);
-  if (partial) return partial;
-  // Scanners reach a dead line too, so what comes in counts only if some flow has an answer.
-  const isReceiving = after.rx_packets > before.rx_packets && (answered.length > 0 || silent.length === 0);
-  return isReceiving ? pass(`packets return; ${totals(subject)}`) : judgeSilence(subject, answered, silent);
+  const { answered, silent } = subject.flows();
+  // Scanners reach the reserved ports of a dead line too, so what comes in counts only if some flow has an answer.
+  const isReceiving = after.answers > before.answers && (answered.length > 0 || silent.length === 0);
+  const finding =
+    wrongOffset(subject) ?? (isReceiving ? pass(`packets return; ${totals(subject)}`) : judgeSilence(subject));
+  return finding.status === 'fail' ? finding : (oneWay(subject) ?? finding);
 }

@@ -5,6 +5,8 @@ import { describeWan, findLink } from '../kernel/observe';
 import { readSysctl } from '../kernel/sysctl';
 import { query } from '../kernel/tools';
 import { contains6, formatIPv6, parseIPv6, prefix6 } from '../map/address';
+import { faultOf } from '../map/errors';
+import type { IPv6 } from '../map/types';
 import { mtuConflict, overhead } from '../plan/plan';
 import { chooseNextHop } from '../plan/wan';
 import { plural } from '../status/render';
@@ -13,6 +15,7 @@ import { causeAndRemedy, fail, pass, warn } from './finding';
 import type { Subject } from './subject';
 
 const IPV6_MIN_MTU = 1280;
+export const STILL_CARRIES = 'for now, flows are answered all the same';
 
 /** By default the kernel solicits a neighbour for three seconds before it gives up (RFC 4861 10). */
 const RESOLUTION = { looks: 16, milliseconds: 250 };
@@ -33,7 +36,14 @@ export function checkIPv6Route(subject: Subject): Finding {
   const flags = findLink(seen.links, wan.name)?.flags ?? [];
   if (!flags.includes('UP')) return fail(`${wan.name} is down`, 'bring it up');
   if (flags.includes('NO-CARRIER')) return fail(`${wan.name} has no carrier`, 'check the cable and the modem');
-  const hop = chooseNextHop(wan, domain, line.settings.gateway).gateway;
+  let hop: IPv6 | undefined;
+  try {
+    hop = chooseNextHop(wan, domain, line.settings.gateway).gateway;
+  } catch (error) {
+    // The programs keep the gateway that they were loaded with.
+    const [cause, remedy] = causeAndRemedy(faultOf(error), '');
+    return subject.isCarrying() ? warn(`${cause}; ${STILL_CARRIES}`, remedy) : fail(cause, remedy);
+  }
   if (hop === undefined || !wan.ethernet) return pass(`${wan.name} leads to the relay`);
   const gateway = formatIPv6(hop);
   if (!isSilent(subject, gateway)) return pass(`the relay is reached via ${gateway} on ${wan.name}`);
@@ -77,7 +87,7 @@ export function isShaped({ host, line }: Subject): boolean {
 }
 
 /** On a line that only advertises a /64, the provider's router looks for the MAP address on the link. */
-function isOnLink({ host, seen, line, domain }: Subject): boolean {
+export function isOnLink({ host, seen, line, domain }: Subject): boolean {
   const subnet = prefix6(domain.ipv6, 64);
   const { ethernet, routes } = describeWan(host, seen, line.wan, domain);
   const addresses = findLink(seen.links, line.wan)?.addr_info.filter(({ family }) => family === 'inet6') ?? [];

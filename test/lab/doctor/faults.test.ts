@@ -249,6 +249,20 @@ test("programs: the WAN's filter is gone, or the peer's", async () => {
   (await doctor(ce)).blames('programs', 'fail', /programs on .* are missing/).says('traffic', 'skip');
 });
 
+test('programs: fraglist GRO is on again, or cannot be turned off', async (t) => {
+  t.after(() => ce.run('ethtool -K lan0 rx-gro-list off'));
+  ce.run('ethtool -K lan0 rx-gro-list on');
+  ce.up(line, '--plain-gro');
+  (await doctor(ce)).isClean();
+  (await doctor(ce, [], withTool(lab, 'ethtool', { script: 'exit 127' }))).blames(
+    'programs',
+    'warn',
+    /-> install ethtool/,
+  );
+  ce.run('ethtool -K lan0 rx-gro-list on');
+  (await doctor(ce)).blames('programs', 'warn', /on again on lan0.* -> run "ethtool -K lan0 rx-gro-list off"/);
+});
+
 test('each of several domains has its own checks', async (t) => {
   ce.up(subscriber('map-e', 19), '--name', 'second', '--metric', '5');
   t.after(() => ce.mapce('down'));

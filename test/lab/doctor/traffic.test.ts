@@ -1,14 +1,22 @@
 /** Faults that show in the traffic. The tests mostly wait, so they run side by side. */
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { doctor, PADDED, strictLab, withTool } from '../support/doctor';
-import { DMR, Lab, openLine, pings, SECOND_SERVER, SERVER, subscriber, until } from '../support/lab';
+import { BR, DMR, Lab, openLine, pings, SECOND_SERVER, SERVER, subscriber, until } from '../support/lab';
 import type { Machine } from '../support/machine';
+import { MISHAPS } from './mishaps';
 
 const burst = (from: Machine, host = SERVER, flags = '') => from.attempt(`ping -c3 -i0.01 -W0.2 ${flags} ${host}`);
 
 /** Datagrams for a port outside the set. */
 const knock = (from: Machine, count: number) =>
   from.run(['socat', '-b1', '-u', '-', 'UDP4-SENDTO:192.0.2.18:80'], 'x'.repeat(count));
+
+/** A closed connection keeps its port for minutes, however crowded its server is. */
+async function connect({ ce }: Lab, from: Machine, count: number, target: { host?: string; port?: number } = {}) {
+  ce.run('sysctl -qw net.netfilter.nf_conntrack_tcp_timeout_time_wait=600');
+  for (let left = count; left > 0; left--) await from.probe.whoami('tcp', target);
+}
 
 describe('the doctor', { concurrency: true }, () => {
   test('tells a dead line from a repaired one, an idle one, and one that died', async (t) => {
@@ -37,6 +45,71 @@ describe('the doctor', { concurrency: true }, () => {
     cut();
     burst(lab.lan);
     (await doctor(lab.ce)).says('traffic', 'fail', /worked earlier, but the newest 2 flows got no answer/);
+  });
+
+  for (const [mode, relay] of [
+    ['map-t', DMR],
+    ['map-e', BR],
+  ] as const) {
+    test(`${mode}: takes the errors of a network that has lost the relay for no traffic, and names the relay`, async (t) => {
+      const line = subscriber(mode);
+      const lab = await openLine(t, line);
+      const pinger = lab.lan.start(['ping', '-i0.1', SERVER]);
+      await pinger.prints(/bytes from/);
+      MISHAPS['the relay is gone, with ICMPv6 errors'](lab, line);
+      await pinger.prints(/Unreachable/);
+      (await doctor(lab.ce)).blames('traffic', 'fail', new RegExp(`cannot reach the relay ${relay} -> `));
+      await pinger.stop();
+      (await doctor(lab.ce)).blames('traffic', 'warn', /idle now, and for \d+ packets the relay has been unreachable/);
+    });
+  }
+
+  test('takes retransmissions for no answers, when only the way out is dead', async (t) => {
+    const line = subscriber('map-t');
+    const lab = await openLine(t, line);
+    // Where the kernel allows it, the server goes on retransmitting once a second.
+    lab.server.run('sysctl -qw net.ipv4.tcp_retries2=255; sysctl -qew net.ipv4.tcp_rto_max_ms=1000');
+    const chatter = lab.server.start([
+      'socat',
+      '-d',
+      '-d',
+      'TCP4-LISTEN:81',
+      'SYSTEM:while echo more; do sleep 0.1; done',
+    ]);
+    await chatter.prints(/listening/);
+    await lab.lan.start(['socat', '-u', `TCP4:${SERVER}:81`, '-']).prints(/more/);
+    const ask = (wait: number) =>
+      Promise.all([lab.lan.probe.whoami('tcp', { wait }), lab.lan.probe.whoami('udp', { wait })]);
+    await ask(5000);
+
+    // Conntrack's times have to tell the flows apart.
+    await sleep(1000);
+    MISHAPS['the relay hangs'](lab, line);
+    await ask(1500);
+    (await doctor(lab.ce)).blames('traffic', 'fail', /worked earlier, but the newest 2 flows got no answer/);
+  });
+
+  test('sees flows whose packets never reach the programs', async (t) => {
+    const { ce, lan } = new Lab(t);
+    ce.up(subscriber('map-t'));
+    ce.run('tc qdisc add dev map-ce root pfifo limit 0');
+    const pingers = [1, 2, 3].map(() => lan.start(['ping', '-i0.2', '-w120', SERVER]));
+    await until('the flows', () => ce.status().pool.flows === 3);
+    (await doctor(ce)).blames('traffic', 'fail', /3 flows began, but no packet has left through map-ce/);
+    await Promise.all(pingers.map((each) => each.stop()));
+  });
+
+  test("blames the router's own resolver for the ports that it holds, not the host with most flows", async (t) => {
+    const lab = await openLine(t, subscriber('map-e'));
+    await lab.server.probe.serveWhoami(853);
+    for (const host of [SERVER, SECOND_SERVER]) await connect(lab, lab.lan, 110, { host });
+    await connect(lab, lab.lan, 5, { port: 853 });
+    await connect(lab, lab.ce, 200, { port: 853 });
+    (await doctor(lab.ce)).says(
+      'pool',
+      'warn',
+      /toward tcp 203.0.113.2:853 -> look at the router's own resolver, which has 200 flows/,
+    );
   });
 
   test('sees a wrong offset in which flows get an answer', async (t) => {
@@ -96,14 +169,14 @@ describe('the doctor', { concurrency: true }, () => {
   test('sees the pool run out, and ESP being refused', async (t) => {
     const lab = await openLine(t, subscriber('map-e'));
     await lab.lan.probe.startStream({ host: SECOND_SERVER });
-    await lab.lan.probe.flows(200);
+    await connect(lab, lab.lan, 200);
     knock(lab.server, 3);
     (await doctor(lab.ce)).blames(
       'pool',
       'warn',
-      /200 of 252 ports are in use toward udp 203.0.113.2:9000 -> look at 192.168.1.2/,
+      /200 of 252 ports are in use toward tcp 203.0.113.2:9000 -> look at 192.168.1.2/,
     );
-    await lab.lan.probe.flows(60, { wait: 200 });
+    await connect(lab, lab.lan, 46);
     lab.lan.attempt(['socat', '-u', '-', `IP4-SENDTO:${SERVER}:50`], 'not really ESP');
     const verdict = await doctor(lab.ce);
     verdict
