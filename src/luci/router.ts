@@ -9,7 +9,8 @@ import type { UpnpStatus } from '../openwrt/upnp/report';
 import type { PoolUse } from '../status/ports';
 import type { DomainStatus } from '../status/status';
 
-export type LineStatus = DomainStatus & Partial<Pick<Applied, 'interface' | 'uplink' | 'automatic'>>;
+export type LineStatus = DomainStatus &
+  Partial<Pick<Applied, 'interface' | 'uplink' | 'automatic'>> & { readonly inherits?: boolean };
 
 export interface StatusReply {
   readonly domains: readonly LineStatus[];
@@ -99,4 +100,9 @@ export class Router {
 /** The keys of `calc --json` come all together or not at all. */
 export function hasDomain<Line extends Partial<DomainSummary>>(line: Line): line is Line & DomainSummary {
   return line.mode !== undefined;
+}
+
+/** A `proto map` section with a rule of its own, to which /etc/config/mapce does not apply. */
+export function standsAlone({ automatic, inherits }: LineStatus): boolean {
+  return automatic === false && !inherits;
 }

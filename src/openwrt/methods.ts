@@ -8,9 +8,10 @@ import { readPorts, readStatus } from '../status/status';
 import { addForward } from './add-forward';
 import { openWrtPlatform } from './doctor';
 import { RELOAD } from './events';
-import { type Applied, loadMemory } from './memory';
+import { loadMemory, type Memory } from './memory';
 import { preview } from './preview';
 import { freePorts } from './reservations';
+import { hasOwnRule } from './stock';
 import { sync } from './sync';
 import { readUpnpStatus } from './upnp/report';
 
@@ -22,17 +23,16 @@ export interface Method {
 
 const SUGGESTED_PORTS = 8;
 
-function placeOf(applied: Applied | undefined) {
-  return { interface: applied?.interface, uplink: applied?.uplink, automatic: applied?.automatic, zone: applied?.zone };
+function placeOf({ applied, sections }: Memory, name: string) {
+  const { interface: network, uplink, automatic, zone } = applied.find((each) => each.name === name) ?? {};
+  const section = sections[network ?? ''];
+  return { interface: network, uplink, automatic, zone, inherits: section && !hasOwnRule(section) };
 }
 
 function status(host: Host): object {
-  const { applied, errors } = loadMemory(host);
-  const domains = readStatus(host).domains.map((domain) => ({
-    ...placeOf(applied.find(({ name }) => name === domain.name)),
-    ...domain,
-  }));
-  return { domains, errors };
+  const memory = loadMemory(host);
+  const domains = readStatus(host).domains.map((domain) => ({ ...placeOf(memory, domain.name), ...domain }));
+  return { domains, errors: memory.errors };
 }
 
 function ports(host: Host): object {

@@ -79,6 +79,13 @@ describe('the verdict', () => {
     assert.ok(stage.calls.includes('reload'));
   });
 
+  test('a `proto map` section without a rule of its own is mended in the settings', async () => {
+    const replies = recorded('several');
+    for (const line of replies.status.domains) line.inherits = true;
+    await stage.showStatus(replies);
+    assert.match(await stage.text('.mapce-verdict.mapce-fail'), /Open settings$/);
+  });
+
   test('each of several lines has its verdict, and its details on a tab', async () => {
     await stage.showStatus(recorded('several'));
     assert.match(await stage.text('.mapce-verdict.mapce-pass'), /IPv4 is upwan/);
@@ -182,7 +189,7 @@ describe('adding a forward', () => {
 
 test("miniupnpd's share and mappings are listed, and only where it is on", async () => {
   await stage.showStatus(recorded('UPnP'));
-  assert.match(await stage.text('.mapce-upnp'), /these ports: 61648-61651, .*64720-64723/);
+  assert.match(await stage.text('.mapce-upnp'), /these ports: 61648-61651 .*64720-64723/);
   const [pmp, game] = await stage.texts('.mapce-upnp li');
   assert.match(pmp, /^61648 TCP → 192\.168\.1\.2:51413NAT-PMP .* Expires in \d+ min/);
   assert.match(game, /^64720 UDP → 192\.168\.1\.2:3074Game console/);
@@ -234,6 +241,10 @@ describe('a refresh', () => {
     await stage.refresh();
     await stage.page.click('[data-action=check]');
     await until('a fourth run', () => runs() === 4);
+    await stage.showStatus(recorded('up'));
+    stage.replies = recorded('behind a VPN');
+    await stage.refresh();
+    assert.equal(runs(), 2);
   });
 
   test('that fails shows no stale figures, and the next one recovers', async () => {

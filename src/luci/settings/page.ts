@@ -4,7 +4,7 @@ import uci from 'luci/uci';
 import { OPTIONS } from '../../openwrt/config';
 import { type Content, h } from '../dom';
 import { configErrors, notice, page } from '../parts';
-import type { LineStatus, Router } from '../router';
+import { type LineStatus, type Router, standsAlone } from '../router';
 import { t } from '../text';
 import { addFields, CONFIG } from './fields';
 import { Preview, type Values } from './preview';
@@ -29,16 +29,14 @@ function showErrors(root: HTMLElement): void {
 }
 
 function stockSections(lines: readonly LineStatus[]): Content {
-  return lines
-    .filter(({ automatic }) => automatic === false)
-    .map(({ interface: name = '' }) =>
-      notice(
-        'skip',
-        t('The interface {name} has its own settings, under Network → Interfaces. Those below do not apply to it.', {
-          name,
-        }),
-      ),
-    );
+  return lines.filter(standsAlone).map(({ interface: name = '' }) =>
+    notice(
+      'skip',
+      t('The interface {name} has its own settings, under Network → Interfaces. Those below do not apply to it.', {
+        name,
+      }),
+    ),
+  );
 }
 
 export async function settingsPage(router: Router): Promise<HTMLElement> {

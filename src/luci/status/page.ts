@@ -15,7 +15,7 @@ const CHECK_INTERVAL_MS = 60_000;
 function situationOf({ domains, errors }: StatusReply): string {
   return JSON.stringify([
     errors,
-    domains.map((line) => [line.name, line.state, line.problem?.code, line.ipv6, line.warnings]),
+    domains.map((line) => [line.name, line.state, line.problem?.code, line.ipv6, line.warnings, line.egress]),
   ]);
 }
 

@@ -16,7 +16,8 @@ function mapping(each: UpnpStatus['mappings'][number], names: HostNames): HTMLEl
 function offer({ share }: UpnpStatus, shared: boolean): HTMLElement {
   if (!shared) return hint(t('Devices can ask for any port.'));
   if (share.length === 0) return notice('warn', t('The rules of UPnP allow none of your ports.'));
-  return hint(t('Devices can ask for these ports: {ports}', { ports: share.map(portRange).join(', ') }));
+  const ranges = share.map((range) => [' ', h('b', {}, portRange(range))]);
+  return hint(t('Devices can ask for these ports:'), ranges);
 }
 
 export function upnpCard(upnp: UpnpStatus, shared: boolean, names: HostNames): HTMLElement {

@@ -4,7 +4,7 @@ import type { Problem } from '../../state/line';
 import type { Egress } from '../../status/egress';
 import { type Content, h } from '../dom';
 import { hint, mark, type Tone } from '../parts';
-import { hasDomain, type LineStatus } from '../router';
+import { hasDomain, type LineStatus, standsAlone } from '../router';
 import { count, ipv4Of, sentence, t } from '../text';
 
 interface Verdict {
@@ -142,8 +142,7 @@ export function lineVerdict(
   controls: Controls,
 ): HTMLElement {
   const verdict = judge(line, checks);
-  // A `proto map` section has its settings among the interfaces.
-  const isSection = verdict.remedy === 'settings' && line.automatic === false;
+  const isSection = verdict.remedy === 'settings' && standsAlone(line);
   return banner(isSection ? { ...verdict, remedy: 'interfaces' } : verdict, controls, title);
 }
 
