@@ -72,6 +72,16 @@ function targetOf(options: Options): Opening['target'] {
   return { protocols: protocolsOf(options), host: first(options, 'dest_ip'), ports: portsOf(options, 'dest_port')[0] };
 }
 
+const isSnat = ({ options }: Section): boolean => first(options, 'target')?.toLowerCase() === 'snat';
+
+/** Forwards without a port take every one. They reserve none, and so reach only those that are reserved by hand. */
+export function catchAllsOf(firewall: readonly Section[], zone: string | undefined): Opening[] {
+  return enabled(firewall, 'redirect')
+    .filter((section) => !isSnat(section))
+    .filter(({ options }) => first(options, 'src') === zone && !options.src_dport && carriesIPv4Ports(options))
+    .map(({ name, options }) => ({ kind: 'forward', name, ports: [[1, 65535]], target: targetOf(options) }));
+}
+
 export function openingsOf(firewall: readonly Section[], zone: string | undefined): Opening[] {
   const opening = (kind: Opening['kind'], key: string, { name, options }: Section): Opening[] => {
     // Every stock firewall opens this port, and no DHCPv4 server is behind a MAP line.
@@ -84,7 +94,7 @@ export function openingsOf(firewall: readonly Section[], zone: string | undefine
     [zone ?? '*', '*'].includes(first(options, key) ?? otherwise);
   const target = ({ options }: Section) => first(options, 'target')?.toLowerCase();
   const redirects = enabled(firewall, 'redirect');
-  const forwards = redirects.filter((section) => names('src', section) && target(section) !== 'snat');
+  const forwards = redirects.filter((section) => names('src', section) && !isSnat(section));
   const rules = enabled(firewall, 'rule').filter(
     (section) => names('src', section) && target(section) === 'accept' && !section.options.dest,
   );
@@ -92,10 +102,10 @@ export function openingsOf(firewall: readonly Section[], zone: string | undefine
   const nats = enabled(firewall, 'nat').filter(
     (section) =>
       names('src', section, '*') &&
-      target(section) === 'snat' &&
+      isSnat(section) &&
       (first(section.options, 'device') ?? 'map').startsWith('map'),
   );
-  const olderNats = redirects.filter((section) => names('dest', section) && target(section) === 'snat');
+  const olderNats = redirects.filter((section) => names('dest', section) && isSnat(section));
   return [
     ...forwards.flatMap((section) => opening('forward', 'src_dport', section)),
     ...rules.flatMap((section) => opening('open port', 'dest_port', section)),

@@ -6,7 +6,6 @@ import type { Domain, IPv4, PortRange, PortSet } from '../map/types';
 import type { Forward } from '../plan/settings';
 import type { Opening } from './firewall';
 import type { Interface } from './netifd';
-import type { Reservation } from './reservations';
 
 export function addressesOf(entry: Interface): readonly { readonly address: string; readonly mask: number }[] {
   return (entry as { 'ipv4-address'?: { address: string; mask: number }[] })['ipv4-address'] ?? [];
@@ -48,7 +47,8 @@ export function forwardsOf(
 }
 
 /** The ports for which fw4's `reflection` and zones decide what a LAN host reaches at the public address. */
-export function reflectedPorts(set: PortSet, reservations: readonly Reservation[]): PortRange[] {
+export function reflectedPorts(set: PortSet, openings: readonly Opening[], reserve: readonly PortRange[]): PortRange[] {
   if (set.psidLength === 0) return [[0, 65535]];
-  return joinPortRanges(reservations.flatMap(({ kind, reserved }) => (kind === 'NAT rule' ? [] : reserved)));
+  const opened = openings.flatMap(({ kind, ports }) => (kind === 'NAT rule' ? [] : ports));
+  return joinPortRanges(intersectPortRanges(opened, reserve));
 }

@@ -4,7 +4,7 @@ import type { PortRange } from '../map/types';
 import type { Provisioning } from '../provision/offer';
 import type { Line } from '../state/line';
 import type { LineConfig } from './config';
-import { openingsOf } from './firewall';
+import { catchAllsOf, openingsOf } from './firewall';
 import { forwardsOf, reflectedPorts } from './forwards';
 import type { Memory } from './memory';
 import type { Interface } from './netifd';
@@ -81,12 +81,14 @@ export function withOpenings(
     byFirewall: joinPortRanges(reservations.flatMap(({ reserved }) => reserved)),
   };
   const upnpShare = shareOf(router, { line, set: domain.ports, network, zone, size: upnpPorts, claims });
-  const reserve = joinPortRanges([...claims.byHand, ...claims.byFirewall, ...(upnpShare ?? [])]);
+  const claimed = joinPortRanges([...claims.byHand, ...claims.byFirewall]);
+  const reserve = joinPortRanges([...claimed, ...(upnpShare ?? [])]);
+  const all = [...openings, ...catchAllsOf(router.firewall, zone)];
   const settings = {
     ...line.settings,
     reserve,
-    forwards: forwardsOf(domain, openings, reserve, router.interfaces),
-    reflected: reflectedPorts(domain.ports, reservations),
+    forwards: forwardsOf(domain, all, claimed, router.interfaces),
+    reflected: reflectedPorts(domain.ports, all, claimed),
   };
   const warnings = [...line.warnings, ...reservationWarnings(domain.ports, reservations, reserve)];
   return { line: { ...line, settings, warnings }, reservations, upnpShare };

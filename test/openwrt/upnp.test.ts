@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import type { Kea } from '../lab/support/kea';
-import { LAN_HOST, type Lab, SECOND_LAN_HOST, SERVER, subscriber, until } from '../lab/support/lab';
+import { LAN_HOST, type Lab, SECOND_LAN_HOST, SERVER, subscriber, until, wholeAddress } from '../lab/support/lab';
 import { assertCarries, moveRelay } from './support/checks';
 import { changeFirewall, forward } from './support/firewall';
-import { LONG_LEASE, prepareLine } from './support/line';
+import { LONG_LEASE, openLine, prepareLine } from './support/line';
 import { MANAGERS, type OpenWrt } from './support/openwrt';
 import { Clients, generatedFile, runsWith, SWITCH_ON } from './support/upnp';
 
@@ -84,7 +84,9 @@ test('a mapping works both ways, in UPnP, NAT-PMP and PCP', async () => {
   assert.ok(Object.values(router.status().counters.drops).every((packets) => packets === 0));
 });
 
-test('ubus lists the mappings', () => {
+test('ubus lists the mappings, and the doctor has nothing against them', () => {
+  const faults = router.ubus('mapce', 'doctor').checks.filter(({ status }) => status === 'warn' || status === 'fail');
+  assert.deepEqual(faults, []);
   const { mappings } = upnp();
   const { expires_in, ...first } = mappings.find(({ host_port }) => host_port === 3074);
   assert.deepEqual(first, { protocol: 'udp', port: 64720, host: LAN_HOST, host_port: 3074, description: 'console' });
@@ -118,6 +120,15 @@ test('mappings come back after a reload of the firewall, and a new forward takes
   assert.equal(await publicPort('udp', 4001), 64722);
   assert.ok(await lab.server.probe.whoami('udp', { host: line.ipv4, port: 64720 }));
   await changeFirewall(router, 'delete firewall.nas');
+});
+
+test('mappings outlive a restart of the line', async () => {
+  router.run('ifup wan6_map');
+  await router.hasAddress(line.ipv4);
+  await runsWith(router, /^deny 0-61647 /m);
+  router.run('conntrack -F 2>&1');
+  assert.equal(await publicPort('udp', 4001), 64722);
+  assert.ok(await lab.server.probe.whoami('udp', { host: line.ipv4, port: 64720 }));
 });
 
 test("the owner's rules still hold", async () => {
@@ -194,3 +205,20 @@ test('removing mapce leaves miniupnpd as it was', async () => {
   assert.equal(router.run('uci -P /var/state export upnpd'), router.run('uci export upnpd'));
   assert.doesNotMatch(router.run('nft list tables'), /mapce/);
 });
+
+for (const [what, booted, offer, expected] of [
+  ['a shared address', subscriber('lw4o6'), {}, 13552],
+  ['a whole address', wholeAddress('map-e'), { eaLength: 8 }, 3074],
+] as const) {
+  test(`a router that boots with miniupnpd on serves it ${what}`, async (t) => {
+    lab.close();
+    line = booted;
+    ({ lab, router } = await openLine(t, line, offer, (fresh) => {
+      fresh.run('uci batch; uci commit; service miniupnpd enable', SWITCH_ON);
+    }));
+    await runsWith(router, /^ext_ifname=map-wan6_map$/m);
+    assert.equal(new Clients(lab).natPmp('udp', 3074), expected);
+    await assertBothWays('udp', 3074, expected);
+    assert.deepEqual([check().status, upnp().mappings.length], ['pass', 1]);
+  });
+}

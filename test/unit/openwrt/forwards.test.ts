@@ -5,7 +5,7 @@ import { formatPortRanges } from '../../../src/map/ports';
 import { parseChains } from '../../../src/openwrt/fw4-chains';
 import { delayOffload } from '../../../src/openwrt/includes';
 import { sourceNatRules } from '../../../src/openwrt/source-nat';
-import { lease, linesOf, RULE, uci, uplink } from './rig';
+import { lease, line, linesOf, RULE, uci, uplink } from './rig';
 
 const ZONE = uci('zone', { name: 'wan', network: ['wan6'] });
 const LAN = { interface: 'lan', up: true, 'ipv4-address': [{ address: '192.168.1.1', mask: 24 }] };
@@ -38,10 +38,21 @@ for (const [options, expected] of [
   });
 }
 
+test('a forward of all ports, or of too many, has its way out and its reflection on those reserved by hand', () => {
+  const all = uci('redirect', { src: 'wan', proto: 'udp', dest_ip: '192.168.1.2' });
+  for (const section of [all, forward({ src_dport: '1024-65535' })]) {
+    const wide = lineWith(section, { config: [line({ reserve: '2256-2257' })] });
+    assert.deepEqual(
+      [waysOut(wide), wide.settings.reflected],
+      [['udp 192.168.1.2:2256-2257 2256-2257'], [[2256, 2257]]],
+    );
+  }
+});
+
 test('on a whole address, only a forward that changes the port needs a way out, and fw4 does all reflection', () => {
   assert.deepEqual(waysOut(lineWith(forward({}), WHOLE)), []);
-  const line = lineWith(forward({ src_dport: 443, dest_port: 8443 }), WHOLE);
-  assert.deepEqual([waysOut(line), line.settings.reflected], [['udp 192.168.1.2:8443 443'], [[0, 65535]]]);
+  const moved = lineWith(forward({ src_dport: 443, dest_port: 8443 }), WHOLE);
+  assert.deepEqual([waysOut(moved), moved.settings.reflected], [['udp 192.168.1.2:8443 443'], [[0, 65535]]]);
 });
 
 for (const [what, section, reserved] of [
