@@ -9,8 +9,6 @@ import type { Pool } from './pool';
 import type { Forward } from './settings';
 import { CROWD_TIMEOUTS, crowdRules, METERS, TIMEOUTS } from './timeouts';
 
-export { TIMEOUTS };
-
 export const UNSOLICITED_COUNTER = 'unsolicited';
 
 export interface Nat {

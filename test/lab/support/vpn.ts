@@ -6,7 +6,7 @@ import type { Machine } from './machine';
 export const VPN_ADDRESS = '10.9.0.2';
 
 /** With `table: 'off'` the routes are the caller's to add; with `auto`, wg-quick adds its policy rules. */
-export function startVpn(lab: Lab, table: 'auto' | 'off', mapDevice = 'map-ce') {
+export function openTunnel(lab: Lab, table: 'auto' | 'off') {
   requireTools('wg wg-quick wireguard-go');
   // wireguard-go names its socket after the device, in a directory that all namespaces share.
   const [device, far] = ['wg', 'wgs'].map((name) => `${name}${lab.directory.slice(-6)}`);
@@ -27,8 +27,6 @@ export function startVpn(lab: Lab, table: 'auto' | 'off', mapDevice = 'map-ce') 
     `PrivateKey = ${near.secret}\nAddress = ${VPN_ADDRESS}/24\nTable = ${table}`,
     `[Peer]\nPublicKey = ${distant.key}\nAllowedIPs = 0.0.0.0/0\nEndpoint = ${SERVER}:51820`,
   ]);
-  lab.ce.run(`ip route replace ${SERVER} dev ${mapDevice}
-    nft 'table ip vpn { chain out { type nat hook postrouting priority srcnat; oifname ${device} masquerade; }; }'`);
   return {
     device,
     stop() {
@@ -36,4 +34,13 @@ export function startVpn(lab: Lab, table: 'auto' | 'off', mapDevice = 'map-ce') 
       closeFar();
     },
   };
+}
+
+/** The tunnel, with its endpoint pinned to the line and the LAN masqueraded into it. */
+export function startVpn(lab: Lab, table: 'auto' | 'off') {
+  const tunnel = openTunnel(lab, table);
+  const { device } = tunnel;
+  lab.ce.run(`ip route replace ${SERVER} dev map-ce
+    nft 'table ip vpn { chain out { type nat hook postrouting priority srcnat; oifname ${device} masquerade; }; }'`);
+  return tunnel;
 }
