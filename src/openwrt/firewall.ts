@@ -101,9 +101,7 @@ export function openingsOf(firewall: readonly Section[], zone: string | undefine
   // A `nat` section's `src` is the zone that the flow leaves to. A redirect is the older way to write one.
   const nats = enabled(firewall, 'nat').filter(
     (section) =>
-      names('src', section, '*') &&
-      isSnat(section) &&
-      (first(section.options, 'device') ?? 'map').startsWith('map'),
+      names('src', section, '*') && isSnat(section) && (first(section.options, 'device') ?? 'map').startsWith('map'),
   );
   const olderNats = redirects.filter((section) => names('dest', section) && isSnat(section));
   return [
