@@ -1,7 +1,7 @@
 # Each package/NAME/Makefile becomes an ipk and an apk, of the tree that the rule for build/root/NAME lays out.
 PACKAGES := $(patsubst package/%/Makefile,%,$(wildcard package/*/Makefile))
 
-.PHONY: package test-openwrt build/root/mapce
+.PHONY: package test-openwrt test-guest-openwrt build/root/mapce
 
 package: $(addprefix build/root/,$(PACKAGES))
 	rm -f dist/*.ipk dist/*.apk
@@ -27,3 +27,7 @@ ifdef OPENWRT_ROOT
 else
 	@printf '\n*** NOT RUN: the tests on real OpenWrt (test/openwrt/). Set OPENWRT_ROOT; see docs/openwrt-internals.md. ***\n\n'
 endif
+
+test-guest-openwrt: package $(GUEST_OBJECT) $(GUESTS)/amd64/$(GUEST_STAMP)
+	$(NODE) test/guests/openwrt/run.ts test/guests/openwrt.test.ts
+	$(NODE) test/guests/openwrt/run.ts test/guests/openwrt-merged.test.ts

@@ -3,6 +3,8 @@
 # The tree is only read: all writes go to an overlay in memory.
 set -e
 tree=$1 work=$2 root=$2/root
+# The machine's /proc has this process's number outside its namespace.
+read -r pid _ </proc/self/stat
 mount -t tmpfs tmpfs "$work"
 mkdir "$work/upper" "$work/scratch" "$root"
 mount -t overlay -o "lowerdir=$tree,upperdir=$work/upper,workdir=$work/scratch" overlay "$root"
@@ -17,9 +19,10 @@ mount -t bpf -o mode=0700 bpffs "$root/sys/fs/bpf"
 mount -t tmpfs tmpfs "$root/tmp"
 mount -t tmpfs tmpfs "$root/dev"
 for device in null zero random urandom; do cp -a "/dev/$device" "$root/dev/"; done
+[ ! -e /dev/ppp ] || cp -a /dev/ppp "$root/dev/"
 ln -s /proc/self/fd/0 "$root/dev/stdin"
 
 cd "$root"
 pivot_root . rom
 # From here on the machine's own files are out of reach. The shell stays to collect orphans.
-exec /bin/sh -c 'umount -l /rom; echo ready; while :; do sleep 3600 & wait; done'
+exec /bin/sh -c "umount -l /rom; echo ready $pid; while :; do sleep 3600 & wait; done"

@@ -6,6 +6,8 @@ import type { Job } from '../../lab/support/machine';
 
 export const TREE = process.env.OPENWRT_ROOT ?? '';
 
+export const BOOT_SCRIPT = 'test/openwrt/support/boot.sh';
+
 export type Manager = 'apk' | 'opkg';
 /** The package managers that the tree has. The first is its release's own. */
 export const MANAGERS = (['apk', 'opkg'] as const).filter((name) =>
@@ -63,10 +65,9 @@ export class OpenWrt {
     lab.isp.run('ip neighbour replace fe80::2 lladdr 02:00:00:00:00:02 dev ce0');
     const work = mkdtempSync(join(lab.directory, 'openwrt-'));
     const unshare = ['unshare', '--mount', '--pid', '--ipc', '--uts', '--kill-child'];
-    const job = lab.ce.start([...UNPRIVILEGED, ...unshare, 'sh', join(__dirname, 'boot.sh'), TREE, work]);
-    await job.prints(/ready/);
-    const { pid } = job.child;
-    const router = new OpenWrt(lab, readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim());
+    const job = lab.ce.start([...UNPRIVILEGED, ...unshare, 'sh', join(ROOT, BOOT_SCRIPT), TREE, work]);
+    await job.prints(/ready \d+\n/);
+    const router = new OpenWrt(lab, /ready (\d+)/.exec(job.output)[1]);
     router.write('/etc/config/network', NETWORK);
     router.write('/etc/odhcp6c.user', 'echo "$2" >>/tmp/odhcp6c-events\n');
     router.run(EARLY_BOOT);
@@ -77,6 +78,11 @@ export class OpenWrt {
     const env = ['/usr/bin/env', '-i', 'PATH=/usr/sbin:/usr/bin:/sbin:/bin', 'HOME=/root'];
     const nsenter = ['nsenter', '--target', this.init, '--mount', '--pid', '--ipc', '--uts'];
     return [...UNPRIVILEGED, ...nsenter, ...env, '/bin/sh', '-ec', script];
+  }
+
+  /** The router's `mapce`, as a value for `lab.ce.command`. */
+  get command() {
+    return [...this.inside('exec mapce "$@"'), 'mapce'];
   }
 
   /** Runs a script in the router's own shell, returns its output, and throws on failure. */
