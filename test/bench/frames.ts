@@ -50,6 +50,7 @@ export async function record(lab: Lab, count: number) {
   await job.prints(/listening/);
   return async () => {
     await job.prints(/packets? captured/);
+    await job.exited;
     const [bytes, frames] = [readFileSync(file), [] as Buffer[]];
     captureWalker(bytes)(bytes, (frame) => frames.push(Buffer.from(frame.bytes)));
     return frames;

@@ -89,7 +89,7 @@ async function main() {
   for (const name of ONLY?.split(',') ?? names) {
     assert.ok(names.includes(name), `${name} is not one of ${names.join(', ')}`);
     routers[name] = await (name in CONTENDERS ? measure(name, tester) : bulk(name));
-    console.log(`${name.padEnd(20)} ${JSON.stringify(routers[name]).replace(/["{}]/g, ' ')}`);
+    console.log(`${name.padEnd(20)} ${JSON.stringify(routers[name]).replace(/["{}]/g, '').replace(/[:,]/g, ' ')}`);
   }
   writeFileSync('guest.json', `${JSON.stringify({ kernel: release(), tester, routers }, undefined, 2)}\n`);
 }

@@ -48,6 +48,8 @@ export async function capture(lab: Lab, { machine, device }: Side) {
   await job.prints(/listening/, 600);
   return async () => {
     await job.prints(/1 packet captured/, 600);
+    // The file is complete only when tcpdump has closed it.
+    await job.exited;
     return readFileSync(file).subarray(PCAP_HEADERS);
   };
 }
