@@ -11,7 +11,7 @@ define Package/mapce
   CATEGORY:=Network
   TITLE:=MAP-T, MAP-E and lw4o6 customer edge
   PKGARCH:=all
-  DEPENDS:=+USE_APK:quickjs +!USE_APK:node +ip +tc +bpftool-minimal +conntrack \
+  DEPENDS:=+USE_APK:quickjs +!USE_APK:node +ip +tc +bpftool-minimal +conntrack +ethtool \
 	+kmod-veth +kmod-sched-core +kmod-sched-bpf +kmod-nft-nat +kmod-nft-dup-inet +firewall4 +odhcp6c +rpcd
   CONFLICTS:=map
   PROVIDES:=map-t

@@ -25,6 +25,7 @@ export interface LineConfig {
   readonly ip4table?: number | string;
   readonly nat: boolean;
   readonly zero_class: boolean;
+  readonly plain_gro: boolean;
   /** The path of a rule file. */
   readonly rules?: string;
   /** Rule texts, one on each line. */
@@ -39,6 +40,7 @@ export const DEFAULT_CONFIG: LineConfig = {
   defaultroute: true,
   nat: true,
   zero_class: false,
+  plain_gro: true,
 };
 
 /** Where rule files survive a sysupgrade, and where LuCI may write them. */
@@ -78,6 +80,7 @@ export const OPTIONS: { readonly [Name in keyof LineConfig]-?: (text: string) =>
   ip4table: parseTable,
   nat: (text) => parseBoolean(text, 'nat'),
   zero_class: (text) => parseBoolean(text, 'zero_class'),
+  plain_gro: (text) => parseBoolean(text, 'plain_gro'),
   rules: parsePath,
   rule: checkRuleText,
 };

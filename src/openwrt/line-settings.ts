@@ -20,7 +20,7 @@ export function tableNumber(host: Host, name: string): number | undefined {
 
 /** A table without a number is the main one to netifd, and so to mapce. */
 export function settingsOf(router: Router, config: LineConfig): Pick<Line, 'settings' | 'warnings'> {
-  const { mtu, reserve, metric, nat, defaultroute, ip4table = MAIN_TABLE, zero_class } = config;
+  const { mtu, reserve, metric, nat, defaultroute, ip4table = MAIN_TABLE, zero_class, plain_gro } = config;
   const table = typeof ip4table === 'number' ? ip4table : router.tableNumber(ip4table);
   const settings = {
     ...DEFAULT_SETTINGS,
@@ -31,6 +31,7 @@ export function settingsOf(router: Router, config: LineConfig): Pick<Line, 'sett
     defaultRoute: defaultroute,
     ...(table && table !== MAIN_TABLE && { table }),
     ...(zero_class && { zeroClass: true }),
+    ...(plain_gro && { plainGro: true }),
   };
   const unknown = `the ip4table ${quote(`${ip4table}`)} is not in ${TABLE_NAMES}, so the main table is used; add it there, or give a number`;
   return { settings, warnings: table ? [] : [unknown] };

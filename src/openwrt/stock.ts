@@ -51,7 +51,16 @@ export function hasOwnRule(options: Options): boolean {
 }
 
 /** The options that mean the same as in /etc/config/mapce. */
-const SHARED_OPTIONS = ['mtu', 'reserve', 'upnp_ports', 'metric', 'defaultroute', 'ip4table', 'zero_class'] as const;
+const SHARED_OPTIONS = [
+  'mtu',
+  'reserve',
+  'upnp_ports',
+  'metric',
+  'defaultroute',
+  'ip4table',
+  'zero_class',
+  'plain_gro',
+] as const;
 
 /** The section's options over those of `base`. Throws at the first flaw. */
 export function sectionConfig(options: Options, base: LineConfig): LineConfig {

@@ -62,6 +62,9 @@ test('every option reaches the line', () => {
     metric: 3,
     defaultRoute: true,
     table: 7,
+    plainGro: true,
+    forwards: [],
+    reflected: [],
     nat: true,
     reserve: [[1, 2]],
   });

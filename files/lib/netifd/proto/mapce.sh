@@ -4,9 +4,11 @@
 case "$2" in
 	setup | renew) exec /usr/sbin/mapce openwrt setup "$3" "$4" ;;
 	teardown)
-		/usr/sbin/mapce openwrt teardown "$3"
+		# With exec, a teardown that netifd gives up on cannot go on to undo the setup that follows.
+		case "$4" in *'"mapce_automatic"'*) ;; *) exec /usr/sbin/mapce openwrt teardown "$3" ;; esac
+		/usr/sbin/mapce openwrt sync ifdown
 		# After `ifup`, netifd deletes a dynamic interface as soon as this script ends, so it has to be added again.
-		if [ "$(ifstatus "$3" | jsonfilter -e @.dynamic -e @.autostart | grep -c true)" = 2 ]; then
+		if [ "$(ifstatus "$3" | jsonfilter -e @.autostart)" = true ]; then
 			/usr/sbin/mapce openwrt sync ifup </dev/null >/dev/null 2>&1 &
 		fi
 		exit
@@ -27,7 +29,8 @@ proto_map_init_config() {
 
 	# As strings, so that a flawed number gets an error and is not dropped unseen.
 	proto_config_add_string maptype type rule ipaddr ip4prefixlen ip6prefix ip6prefixlen peeraddr
-	proto_config_add_string ealen psidlen psid offset legacymap tunlink mtu ttl zone encaplimit zero_class upnp_ports
+	proto_config_add_string ealen psidlen psid offset legacymap tunlink mtu ttl zone encaplimit
+	proto_config_add_string upnp_ports zero_class plain_gro
 	proto_config_add_array reserve
 	# With this, netifd starts over when a section takes the place of a dynamic interface.
 	proto_config_add_boolean mapce_automatic
