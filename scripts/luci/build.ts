@@ -20,6 +20,7 @@ async function main(): Promise<void> {
       await bundleView(`src/luci/view/${file}`),
     );
   }
+  install('www/luci-static/resources/preload/mapce.js', await bundleView('src/luci/preload/mapce.ts'));
   for (const language of languages()) {
     install(`usr/lib/lua/luci/i18n/mapce.${language}.lmo`, compileLmo(readCatalogue(language).messages));
   }

@@ -3,10 +3,27 @@
 declare function _(message: string, context?: string): string;
 
 declare const L: {
-  readonly env: { readonly cgi_base: string; readonly sessionid: string };
+  readonly env: { readonly cgi_base: string; readonly sessionid: string; readonly dispatchpath?: readonly string[] };
   url(path: string): string;
   hasViewPermission(): boolean | null;
+  require(name: 'network'): Promise<{ getNetworks(): Promise<LuciNetwork[]> }>;
 };
+
+interface String {
+  format(...values: (string | number)[]): string;
+}
+
+interface LuciNetwork {
+  getName(): string;
+  getProtocol(): string;
+  isDynamic(): boolean;
+  getL3Device(): Record<`get${'RX' | 'TX'}${'Bytes' | 'Packets'}`, () => number> | null;
+}
+
+declare module 'luci/baseclass' {
+  const baseclass: { extend(members: object): unknown };
+  export default baseclass;
+}
 
 declare module '*.css' {
   const text: string;
