@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { BR, ROUTER, type Subscriber, subscriber, until } from '../lab/support/lab';
+import { BR, pings, ROUTER, SERVER, type Subscriber, subscriber, until } from '../lab/support/lab';
 import { assertCarries, assertHitless, carriesAgain, moveRelay } from './support/checks';
 import { bootLine, LONG_LEASE, openLine } from './support/line';
 
@@ -32,6 +32,14 @@ test('reload_config applies each option, and a flawed file changes nothing', asy
   });
   assert.equal(router.status().mtu, 1400);
   assert.equal(router.log().filter((message) => message.includes('ofset')).length, 1);
+
+  router.configure('delete mapce.main.offset\nset mapce.main.zero_class=1');
+  await until('the mended rule', () => !router.status().problem);
+  await router.settled();
+  const capture = lab.isp.start(['tcpdump', '-nvl', '-c1', '-i', 'ce0', `dst ${BR}`]);
+  await capture.prints(/listening/);
+  assert.ok(pings(lab.lan, SERVER, '-Q', '0xb8'));
+  await capture.prints(/IP6 \((?!class).*\(tos 0xb8/s);
 
   await applies('offset=0', ({ port_ranges }) => `${port_ranges}` === '13312,13567');
   await applies('legacy=1', ({ ipv6 }) => ipv6 === '2001:db8:12:3400:c0:2:1200:3400');
