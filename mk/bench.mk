@@ -19,7 +19,6 @@ ifneq ($(call bench_has,guest),)
 	@$(MAKE) --no-print-directory -s bench-guest ONLY=
 endif
 	$(AS_ROOT) $(NODE) test/bench/run.ts
-	$(if $(DOCS),@biome format --write docs/performance.md)
 
 test-lab: $(BENCH_GENERATOR)
 
