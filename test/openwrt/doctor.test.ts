@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { Verdict } from '../lab/support/doctor';
 import { DMR, type Lab, pings, SERVER, subscriber, until } from '../lab/support/lab';
-import { openLine } from './support/line';
+import { bootLine, openLine } from './support/line';
 import type { OpenWrt } from './support/openwrt';
 
 const line = subscriber('map-t');
@@ -82,6 +82,14 @@ test("an exit in odhcp6c's script is named", async () => {
   router.write('/etc/odhcp6c.user', `${script}exit 0\n`);
   doctor().says('config', 'warn', /"exit" in \/etc\/odhcp6c.user .* -> write "return"/);
   router.write('/etc/odhcp6c.user', script);
+});
+
+test('an exit that has kept every lease from mapce is a failure', async (t) => {
+  const deaf = (await bootLine(t, line, {}, (each) => each.write('/etc/odhcp6c.user', 'exit 0\n'))).router;
+  await until('the lease', () => deaf.interface('wan6')?.up, 60);
+  await deaf.settled();
+  const { stdout, status } = deaf.attempt('mapce doctor --json');
+  new Verdict(stdout, status).says('lease', 'fail', /"exit" in \/etc\/odhcp6c.user .* -> write "return"/);
 });
 
 test('a proto map interface in no zone fails, and its remedies name its own section', async () => {

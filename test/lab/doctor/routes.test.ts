@@ -2,7 +2,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { doctor } from '../support/doctor';
-import { Lab, openLine, pings, SERVER, subscriber } from '../support/lab';
+import { Lab, openLine, pings, SECOND_SERVER, SERVER, subscriber } from '../support/lab';
+import { startVpn, VPN_ADDRESS } from '../support/vpn';
 import { chain, MISHAPS } from './mishaps';
 
 const line = subscriber('map-e');
@@ -31,6 +32,17 @@ test('another way out is named: as a warning while it answers, and as a failure 
   lab.isp.run('ip route add blackhole 10.9.0.2');
   assert.ok(!pings(lab.lan, SERVER, '-W0.2'));
   (await doctor(lab.ce)).blames('routes', 'fail', /vpn0.*gets no answer there/);
+});
+
+test("WireGuard's full tunnel is named, though only wg-quick's policy rules lead there", async (t) => {
+  const lab = await openLine(t, line);
+  const vpn = startVpn(lab, 'auto');
+  assert.equal((await lab.lan.probe.whoami('tcp', { host: SECOND_SERVER })).address, VPN_ADDRESS);
+  (await doctor(lab.ce))
+    .says('routes', 'warn', new RegExp(`another route \\(${vpn.device}, metric 0, table 51820`))
+    .says('firewall', 'pass');
+  vpn.stop();
+  (await doctor(lab.ce)).says('routes', 'pass');
 });
 
 test('policy rules and marks count, on the way out and on the way back', async (t) => {
