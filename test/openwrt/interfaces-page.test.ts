@@ -10,6 +10,8 @@ import { launchOnLan, logIn, serve } from './support/luci';
 test("the Interfaces page shows the line's counters, and restarts it once it has a section", async (t) => {
   const line = subscriber('map-e');
   const { lab, router } = await openLine(t, line, {}, (router) => router.preinstall('luci-app-mapce'));
+  // As in a default image. Under uhttpd-mod-ucode, LuCI does not know its document root and preloads nothing.
+  router.run('uci -q delete uhttpd.main.ucode_prefix || true; uci commit');
   await serve(router);
   const browser = await launchOnLan(lab);
   t.after(() => browser.close());
