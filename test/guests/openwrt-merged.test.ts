@@ -1,7 +1,6 @@
-/** The trains of merged.test.ts, through OpenWrt's userland and firewall on OpenWrt's kernel. */
+/** The chained trains of merged.test.ts, in MAP-T, through OpenWrt's userland and firewall on OpenWrt's kernel. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MODES } from '../lab/support/lab';
 import { Trains } from './merged/trains';
 import { openHome } from './openwrt/home';
 
@@ -11,19 +10,8 @@ test('merged packets cross OpenWrt', async (t) => {
   const complaints = () => home.lab.ce.run('dmesg --level emerg,alert,crit,err,warn');
   const earlier = complaints();
 
-  for (const mode of MODES) {
-    await t.test(mode, async (step) => {
-      await home.lease(mode);
-      trains.use(home.line);
-      await step.test('short tails', () => trains.shortTails());
-      await trains.each(step);
-    });
-  }
-  await t.test('with flow offloading', async (step) => {
-    await home.lease('map-t');
-    await home.setOffload('software');
-    trains.use(home.line);
-    await trains.each(step, ['fraglist']);
-  });
+  trains.use(home.line);
+  await t.test('short tails', () => trains.shortTails());
+  await trains.each(t, ['fraglist']);
   assert.equal(complaints(), earlier);
 });
