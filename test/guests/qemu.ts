@@ -88,9 +88,10 @@ function commandLine(architecture: Architecture, directory: string, options: Opt
   return [
     ...(network ? ['ip', 'netns', 'exec', network.namespace] : []),
     join(guest, 'qemu'),
-    ...(network?.taps ?? []).flatMap((tap) => [
+    ...(network?.taps ?? []).flatMap((tap, index) => [
       ...['-netdev', `tap,id=${tap},ifname=${tap},script=no,downscript=no`],
-      ...['-device', `virtio-net-pci,netdev=${tap},romfile=`],
+      // The malta board has interrupts for four slots, which the shares need, and for these two.
+      ...['-device', `virtio-net-pci,netdev=${tap},romfile=,addr=${(11 + index).toString(16)}`],
     ]),
     ...`${machine.hardware} -nodefaults -nic none -display none -serial stdio -no-reboot -m 1024`.split(' '),
     ...['-kernel', join(KERNEL ?? guest, 'kernel'), '-initrd', join(guest, 'initramfs')],
