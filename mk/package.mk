@@ -25,7 +25,7 @@ ifdef OPENWRT_ROOT
 	@sh -ec '. scripts/apt.sh; apt_install radvd'
 	$(AS_ROOT) $(NODE_TEST) --test-concurrency=2 $(shell find test/openwrt -name '*.test.ts' | sort)
 else
-	@printf '\n*** NOT RUN: the tests on real OpenWrt (test/openwrt/). Set OPENWRT_ROOT; see docs/openwrt-internals.md. ***\n\n'
+	@printf '\n*** NOT RUN: the tests on real OpenWrt (test/openwrt/). Set OPENWRT_ROOT; see docs/internals/testing.md. ***\n\n'
 endif
 
 test-guest-openwrt: package $(GUEST_OBJECT) $(GUESTS)/amd64/$(GUEST_STAMP)

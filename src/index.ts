@@ -1,4 +1,4 @@
-/** The library: the calculator and the option codec. docs/library.md describes it. */
+/** The library: the calculator and the option codec. docs/api.md describes it. */
 import { formatIPv4, formatIPv6, parseIPv4, parseIPv6, parsePrefix6 } from './map/address';
 import { embedIPv4, extractIPv4 } from './map/embedding';
 import { MapceError } from './map/errors';

@@ -70,7 +70,7 @@ test("the library's documented example passes the type checker and prints what i
   const project = join(home, 'project');
   mkdirSync(project);
   npm(project, 'install', '--offline', '--prefix', project, tarball);
-  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/library.md'), 'utf8'));
+  const [, example] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/api.md'), 'utf8'));
   const expected = [...example.matchAll(/; \/\/ (.*)/g)].map(([, output]) => `${output}\n`).join('');
   const misuse = '// @ts-expect-error\nif (ipv4 === psid) throw new Error();\n';
   for (const name of ['example.mts', 'example.cts']) writeFileSync(join(project, name), example + misuse);

@@ -1,4 +1,4 @@
-/** `make soak`: renewals and renumberings under traffic, a second apart. docs/dhcpv6.md has the method. */
+/** `make soak`: renewals and renumberings under traffic, a second apart. docs/internals/testing.md has the method. */
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';

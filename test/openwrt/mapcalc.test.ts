@@ -10,7 +10,7 @@ const ONE = `${RULE},ipv4prefix=192.0.2.1,prefix4len=32`;
 const variable = (variables: string[], key: string) =>
   variables.find((line) => line.startsWith(`RULE_1_${key}=`))?.split('=')[1];
 
-test('the derived values equal those of mapcalc, but for the differences in docs/openwrt-map.md', async (t) => {
+test('the derived values equal those of mapcalc, but for the differences in docs/configuration.md', async (t) => {
   const router = await OpenWrt.create(new Lab(t));
   const cases = randomCases();
   for (let start = 0; start < cases.length; start += 250) {

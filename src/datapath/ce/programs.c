@@ -1,5 +1,5 @@
 /*
- * The CE's programs; docs/packet-flow.md has the picture. The map device is one end of a veth pair, and the
+ * The CE's programs; docs/internals/packet-flow.md has the picture. The map device is one end of a veth pair, and the
  * other end is the peer device. In each direction a fast path takes the common packets and a slow path the rest.
  */
 #include "ce/fast_path.h"

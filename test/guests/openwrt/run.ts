@@ -7,7 +7,7 @@ import { KERNEL, runInGuest } from '../qemu';
 const PLACE = '/run/openwrt';
 
 async function main() {
-  if (!TREE || !KERNEL) throw new Error('set OPENWRT_ROOT and GUEST_KERNEL; see docs/openwrt-internals.md');
+  if (!TREE || !KERNEL) throw new Error('set OPENWRT_ROOT and GUEST_KERNEL; see docs/internals/testing.md');
   await runInGuest('amd64', process.argv[2], {
     files: { [BOOT_SCRIPT]: join(ROOT, BOOT_SCRIPT) },
     shares: { [PLACE]: resolve(TREE) },

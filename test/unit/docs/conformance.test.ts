@@ -1,11 +1,11 @@
-/** docs/conformance.md may claim only what a test shows. */
+/** docs/internals/conformance.md may claim only what a test shows. */
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { ROOT } from '../support/rules';
 
-const PAGE = join(ROOT, 'docs/conformance.md');
+const PAGE = join(ROOT, 'docs/internals/conformance.md');
 const page = readFileSync(PAGE, 'utf8');
 const files = new Map([...page.matchAll(/^\[([\w-]+)\]: (.+)$/gm)].map(([, label, path]) => [label, path]));
 const linksIn = (text: string) => [...text.matchAll(/\[([^\]]+)\]\[([\w-]+)\]/g)];

@@ -17,7 +17,7 @@ test("uci's export is read with its quotes, lists and line ends", () => {
 test('the shipped file and the docs show every option, with a value that is valid', () => {
   const examples = [...readFileSync('files/etc/config/mapce', 'utf8').matchAll(/^\t#?(?:option|list) (\w+) '(.*)'$/gm)];
   assert.deepEqual(examples.map(([, name]) => name).sort(), Object.keys(OPTIONS).sort());
-  const docs = readFileSync('docs/openwrt.md', 'utf8');
+  const docs = readFileSync('docs/configuration.md', 'utf8');
   for (const [, name, value] of examples) {
     assert.deepEqual(checkLine({ [name]: [value] }).errors, {});
     assert.ok(docs.includes(`| \`${name}\``), name);
