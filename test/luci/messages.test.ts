@@ -12,6 +12,7 @@ import {
   TEMPLATE,
   template,
 } from '../../scripts/luci/messages';
+import { OPTIONS } from '../../src/openwrt/config';
 
 const REMEDY = 'run "make luci-messages", and translate what it lists';
 const placeholders = (text: string) => (text.match(/\{\w*\}/g) ?? []).sort();
@@ -62,5 +63,13 @@ test("a catalogue has the bytes that LuCI's po2lmo writes, without what is untra
   assert.equal(
     compileLmo(messages).toString('hex'),
     'e78ab6e6858b00004c69676e650000003777e7d5000000010000000800000005663359c900000001000000000000000600000010',
+  );
+});
+
+test('the settings form names every option, without which it could not be drawn', () => {
+  const source = readFileSync('src/luci/settings/fields.ts', 'utf8');
+  assert.deepEqual(
+    Object.keys(OPTIONS).filter((name) => !source.includes(`'${name}'`)),
+    [],
   );
 });

@@ -178,5 +178,11 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
     t('Clear the traffic class'),
     t('Keeps DSCP and ECN marks out of the IPv6 network. Try this if marked traffic is slow or lost.'),
   );
+  flag(
+    section,
+    'plain_gro',
+    t('Plain packet merging'),
+    t('Makes large transfers faster by switching off rx-gro-list on the devices. Turn this off to leave them alone.'),
+  );
   flag(section, 'nat', t('NAT'), t('Turn this off only to route a whole IPv4 prefix to your network.'));
 }
