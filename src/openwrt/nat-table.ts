@@ -16,9 +16,9 @@ export interface NatTable {
 
 const REMOVAL = `add table ip ${NAT_TABLE}\ndelete table ip ${NAT_TABLE}\n`;
 
-/** Empty if there is no such table. */
+/** Empty if there is no such table. In numbers, because the protocols' names depend on /etc/protocols. */
 export function listNatTable(host: Host): string {
-  return host.exec(['nft', 'list', 'table', 'ip', NAT_TABLE]).stdout;
+  return host.exec(['nft', '--numeric', 'list', 'table', 'ip', NAT_TABLE]).stdout;
 }
 
 function render({ ownersRules, upnp }: NatTable, upnpChains: typeof probingChains) {

@@ -52,10 +52,11 @@ const publicPort = async (protocol, localPort) =>
   (await lab.lan.probe.whoami(protocol, { localPort, wait: WAIT })).port;
 
 async function learns(...entries: string[]) {
-  const known = () => lab.ce.run('nft list map ip mapce_fw4 public_ports').match(/(tcp|udp) \. \d+ : \d+/g) ?? [];
+  const known = () =>
+    lab.ce.run('nft --numeric list map ip mapce_fw4 public_ports').match(/\b(6|17) \. \d+ : \d+/g) ?? [];
   await until(
     () => `${entries}, not ${known()}`,
-    () => `${known().sort()}` === `${entries}`,
+    () => `${known().sort()}` === `${entries.sort()}`,
   );
 }
 
@@ -63,10 +64,10 @@ test('either kind of answer teaches the kernel the mappings of both protocols, a
   assert.deepEqual([pass(), pass()], [true, false]);
   grant(['udp', 64720, 3074], ['tcp', 64720, 3075]);
   await httpAnswer();
-  await learns('tcp . 3075 : 64720', 'udp . 3074 : 64720');
+  await learns('6 . 3075 : 64720', '17 . 3074 : 64720');
   grant(['udp', 64721, 3074], ['tcp', 64723, 3076]);
   natPmpAnswer();
-  await learns('tcp . 3076 : 64723', 'udp . 3074 : 64721');
+  await learns('6 . 3076 : 64723', '17 . 3074 : 64721');
   const { tx_packets, rx_packets, drops } = lab.ce.status().counters;
   assert.deepEqual([tx_packets, rx_packets, Math.max(...Object.values<number>(drops))], [0, 0, 0]);
   assert.doesNotMatch(lab.ce.run('conntrack -L 2>&1'), /6472\d/);
@@ -77,7 +78,7 @@ test('a pass leaves a table that has learnt right, and forgets a mapping that ha
   const udp = { protocol: 'udp', port: 64721, host: LAN_HOST, hostPort: 3074 };
   assert.equal(pass([udp, { protocol: 'tcp', port: 64723, host: LAN_HOST, hostPort: 3076 }]), false);
   assert.equal(pass([udp]), true);
-  await learns('udp . 3074 : 64721');
+  await learns('17 . 3074 : 64721');
 });
 
 test('a kernel without dup learns from the first packet that comes in', async () => {
@@ -85,5 +86,5 @@ test('a kernel without dup learns from the first packet that comes in', async ()
   assert.deepEqual([pass([], /dup to/), pass([], /dup to/)], [true, false]);
   grant(['udp', 64722, 9000]);
   assert.equal((await lab.server.probe.whoami('udp', { host: line.ipv4, port: 64722, wait: WAIT }))?.address, SERVER);
-  await learns('udp . 9000 : 64722');
+  await learns('17 . 9000 : 64722');
 });

@@ -225,7 +225,9 @@ test('the page speaks Japanese, from a catalogue that is what po2lmo writes', as
 
 test('the package manager removes all of the page', () => {
   const files = () =>
-    router.run('find /www /usr/share/luci /usr/share/rpcd /usr/lib/lua -type f -path "*mapce*" ! -name mapce.json');
+    router.run(
+      'find /www /usr/share/luci /usr/share/rpcd /usr/lib -type f -path "*mapce*" ! -path "/usr/lib/mapce/*" ! -path "/usr/lib/opkg/info/mapce.*" ! -name mapce.json',
+    );
   assert.match(files(), /status\.js/);
   router.run(`${MANAGERS[0] === 'apk' ? 'apk del' : 'opkg remove'} luci-app-mapce`);
   assert.equal(files(), '');

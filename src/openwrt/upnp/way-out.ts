@@ -29,7 +29,8 @@ const MAPS = {
   host_ports: 'inet_proto . inet_service : inet_service',
 };
 
-function entriesOf({ protocol, port, host, hostPort }: Mapping): Record<keyof typeof MAPS, string> {
+function entriesOf({ protocol: name, port, host, hostPort }: Mapping): Record<keyof typeof MAPS, string> {
+  const protocol = name === 'tcp' ? 6 : 17;
   return {
     public_ports: `${host} . ${protocol} . ${hostPort} : ${port}`,
     hosts: `${protocol} . ${port} : ${host}`,
@@ -49,7 +50,7 @@ export function mapDeclarations(mappings: readonly Mapping[]): string[] {
 
 /** Whether the kernel, as `listing` shows its table, knows these mappings and no others. */
 export function hasLearned(listing: string, mappings: readonly Mapping[]): boolean {
-  const entries: readonly string[] = listing.match(/(?:[\d.]+ \. )?(?:tcp|udp) \. \d+ : [\d.]+/g) ?? [];
+  const entries: readonly string[] = listing.match(/(?:[\d.]+ \. )?\b(?:6|17) \. \d+ : [\d.]+/g) ?? [];
   const wanted = mappings.map(entriesOf);
   const keyOf = (entry: string) => entry.split(' : ')[0];
   const all = new Set(wanted.flatMap((each) => Object.values(each)));
