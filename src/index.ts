@@ -1,7 +1,8 @@
 /** The library: the calculator and the option codec. docs/api.md describes it. */
+
+import { MapceError } from './errors';
 import { formatIPv4, formatIPv6, parseIPv4, parseIPv6, parsePrefix6 } from './map/address';
 import { embedIPv4, extractIPv4 } from './map/embedding';
-import { MapceError } from './map/errors';
 import { forwardByLongestMatch } from './map/mapping';
 import { type DomainSummary, summarize } from './map/summary';
 import type { Prefix6 } from './map/types';
@@ -10,7 +11,7 @@ import { asFmr, type Preferences, resolveRule } from './provision/resolve';
 import { selectDomain } from './provision/select';
 import { parseInteger, parseTypedPrefix6 } from './provision/values';
 
-export { MapceError } from './map/errors';
+export { MapceError } from './errors';
 export type { DomainSummary } from './map/summary';
 export type { Mode, PortRange } from './map/types';
 export { formatHex, parseHex } from './provision/bytes';

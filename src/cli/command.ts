@@ -1,5 +1,5 @@
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError } from '../map/errors';
 
 /** The command line itself is wrong: exit status 2. */
 export class UsageError extends MapceError {}

@@ -1,7 +1,7 @@
 import { dissect } from '../decode/dissect';
 import { type Decoded, decodeFile, MAX_CAPTURE_BYTES, type Message } from '../decode/messages';
+import { MapceError, quote } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError, quote } from '../map/errors';
 import { parseHex } from '../provision/bytes';
 import type { Field } from '../provision/field-reader';
 import { OPTION_HEADER } from '../provision/options';

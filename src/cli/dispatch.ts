@@ -1,6 +1,6 @@
 import { version } from '../../package.json';
+import { MapceError, messageOf } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError, messageOf } from '../map/errors';
 import { parseArguments } from './arguments';
 import { UsageError } from './command';
 import { COMMANDS } from './commands';

@@ -1,12 +1,12 @@
 import type { Diagnosis } from '../doctor/check';
 import { diagnose } from '../doctor/diagnose';
 import { COMMAND_LINE } from '../doctor/platform';
-import { diagnoseAndProbe, parseTarget } from '../doctor/probe';
+import { diagnoseAndProbe, parseTarget } from '../doctor/probe/probe';
 import { renderChecks } from '../doctor/render';
-import { makeReport, renderReport } from '../doctor/report';
+import { makeReport, renderReport } from '../doctor/report/report';
+import { within } from '../errors';
 import type { Host } from '../host/host';
 import { requireRoot } from '../kernel/tools';
-import { within } from '../map/errors';
 import { isOpenWrt, openWrtPlatform } from '../openwrt/doctor';
 import { type Arguments, type Command, printJson } from './command';
 

@@ -1,6 +1,7 @@
 /** The value of `--forward`. */
+
+import { MapceError, quote } from '../errors';
 import { formatIPv4, parseIPv4 } from '../map/address';
-import { MapceError, quote } from '../map/errors';
 import { isAssignable } from '../plan/plan';
 import type { Forward } from '../plan/settings';
 import { readInteger, tidy } from '../provision/values';

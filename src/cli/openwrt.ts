@@ -1,9 +1,10 @@
 /** What the scripts in files/ call. */
+
+import { messageOf } from '../errors';
 import type { Host } from '../host/host';
-import { messageOf } from '../map/errors';
 import { leaseTrigger, RELOAD, setupTrigger, teardownTrigger } from '../openwrt/events';
 import { loadMemory } from '../openwrt/memory';
-import { callMethod, listMethods } from '../openwrt/rpcd';
+import { callMethod, listMethods } from '../openwrt/rpcd/protocol';
 import { sync, type Trigger } from '../openwrt/sync';
 import { log } from '../openwrt/tools';
 import { type Command, printJson, UsageError } from './command';

@@ -1,6 +1,6 @@
-import { runClient } from '../dhcp6/daemon';
+import { runClient } from '../daemon/loop';
+import { MapceError } from '../errors';
 import { requireRoot } from '../kernel/tools';
-import { MapceError } from '../map/errors';
 import { claimLine, unclaimLine } from '../state/client';
 import type { Command } from './command';
 import { SETTINGS_FLAGS, settingsFromArguments } from './settings';

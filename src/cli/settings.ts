@@ -1,6 +1,6 @@
 /** The flags that say how to carry a domain, shared by `up` and `run`. */
 import { CONSTANTS } from '../datapath/layout';
-import { MapceError, within } from '../map/errors';
+import { MapceError, within } from '../errors';
 import { DEFAULT_NAME, parseDeviceName, parseName } from '../plan/names';
 import { LOCAL_TABLE } from '../plan/routes';
 import { DEFAULT_SETTINGS, type Settings } from '../plan/settings';

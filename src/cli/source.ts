@@ -1,6 +1,7 @@
 /** The flags that say which domain is meant, shared by `calc` and `up`. */
+
+import { MapceError, within } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError, within } from '../map/errors';
 import type { Domain } from '../map/types';
 import { parseHex } from '../provision/bytes';
 import type { Provisioning } from '../provision/offer';

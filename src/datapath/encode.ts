@@ -1,7 +1,7 @@
 /** Settings, tables and counters as the bytes that the eBPF programs use. */
 
+import { MapceError } from '../errors';
 import { contains4, contains6 } from '../map/address';
-import { MapceError } from '../map/errors';
 import type { Prefix4, Prefix6, Rule } from '../map/types';
 import { type Counters, DROPS, EVENTS, TRAFFIC } from './counters';
 import { CONFIG, CONFIG_MARKER, FIELD_SIZES, FMR, FMR_KEY4, FMR_KEY6, type Layout, type Values } from './layout';

@@ -1,5 +1,5 @@
 /** Lists the fields of a DHCPv6 message (RFC 8415 8, 9 and 21), or of bare options. */
-import { faultOf, MapceError, quote } from '../map/errors';
+import { faultOf, MapceError, quote } from '../errors';
 import { decodeLines } from '../provision/encoding';
 import { type Field, FieldReader } from '../provision/field-reader';
 import type { Option } from '../provision/options';

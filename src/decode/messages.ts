@@ -1,5 +1,5 @@
 /** The DHCPv6 messages in a file. */
-import { MapceError } from '../map/errors';
+import { MapceError } from '../errors';
 import { parseHex } from '../provision/bytes';
 import { decodeLines } from '../provision/encoding';
 import { captureWalker } from './capture';

@@ -1,24 +1,25 @@
 /** The tree of checks. Walking it only reads, and sends nothing. */
+
+import { faultOf } from '../errors';
 import type { Host } from '../host/host';
 import { observe } from '../kernel/observe';
-import { faultOf } from '../map/errors';
 import { lineNames, loadLine } from '../state/store';
 import type { Check, CheckId, Diagnosis, Finding } from './check';
-import { checkDrops } from './drops';
+import { checkDrops } from './checks/drops';
+import { checkFirewall } from './checks/firewall';
+import { checkForwards } from './checks/forwards';
+import { checkDevice, checkForwarding, checkPrograms, checkRuleset } from './checks/installation';
+import { checkPool, checkTimeouts } from './checks/nat';
+import { checkLease, checkOptions, checkRule, checkSubnet } from './checks/provisioning';
+import { checkRoutes } from './checks/routes';
+import { checkKernel, checkState, checkTools } from './checks/system';
+import { checkTraffic } from './checks/traffic';
+import { checkIPv6Forwarding, checkIPv6Route, checkMtu } from './checks/uplink';
 import { causeAndRemedy, fail, skip } from './finding';
-import { checkFirewall } from './firewall/check';
 import { checkNatRules } from './firewall/snat';
-import { checkForwards } from './forwards';
-import { checkDevice, checkForwarding, checkPrograms, checkRuleset } from './installation';
-import { checkPool, checkTimeouts } from './nat';
 import { once } from './once';
 import type { Platform } from './platform';
-import { checkLease, checkOptions, checkRule, checkSubnet } from './provisioning';
-import { checkRoutes } from './routes';
 import { Subject } from './subject';
-import { checkKernel, checkState, checkTools } from './system';
-import { checkTraffic } from './traffic';
-import { checkIPv6Forwarding, checkIPv6Route, checkMtu } from './uplink';
 
 /** A row follows its parent, and the parent's earlier descendants. A check without a finding is left out. */
 type Row<T> = readonly [id: CheckId, check: (subject: T) => Finding | undefined, parent?: CheckId];

@@ -1,5 +1,6 @@
 /** What the checks of one line look at. Each reading is made once, and only if a check asks for it. */
 import type { Counters } from '../datapath/counters';
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
 import { heldSlot } from '../kernel/device';
 import { countUnsolicited, listTable } from '../kernel/nftables';
@@ -8,7 +9,6 @@ import { readCounters } from '../kernel/programs';
 import { inspect } from '../kernel/reconcile';
 import type { Part, Step } from '../kernel/step';
 import { readSysctl } from '../kernel/sysctl';
-import { MapceError } from '../map/errors';
 import type { Domain } from '../map/types';
 import { peerName, slotOf } from '../plan/names';
 import type { Plan } from '../plan/plan';
@@ -16,11 +16,11 @@ import type { Line } from '../state/line';
 import type { Finding } from './check';
 import { warn, worst } from './finding';
 import { Ruleset } from './firewall/ruleset';
-import { latestSilence, RECENT_SECONDS, readOutgoing } from './flows';
-import { journeyOf } from './journey';
-import { readLans } from './lans';
 import { once } from './once';
 import type { Platform } from './platform';
+import { latestSilence, RECENT_SECONDS, readOutgoing } from './readings/flows';
+import { journeyOf } from './readings/journey';
+import { readLans } from './readings/lans';
 
 /** A busy line shows itself at the first look. The last comes late enough to see one ping a second. */
 const LOOKS_MILLISECONDS = [200, 1300];

@@ -1,4 +1,4 @@
-import { MapceError } from '../map/errors';
+import { MapceError } from '../errors';
 
 export interface ExecResult {
   /** 127 if the program was not found; 128 plus the number if a signal ended it. */

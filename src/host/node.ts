@@ -2,7 +2,7 @@ import type * as ChildProcess from 'node:child_process';
 import type * as Fs from 'node:fs';
 import type * as Os from 'node:os';
 import type * as Util from 'node:util';
-import { messageOf } from '../map/errors';
+import { messageOf } from '../errors';
 import { ENDING_SIGNALS, type ExecResult, fileError, type Host, type Signals, searchPath } from './host';
 
 const CHUNK = 65536;

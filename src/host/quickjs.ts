@@ -1,4 +1,4 @@
-import type { MapceError } from '../map/errors';
+import type { MapceError } from '../errors';
 import { ENDING_SIGNALS, type ExecResult, fileError, type Host, type Signals, searchPath } from './host';
 import type { Os, Std, StdFile } from './quickjs-api';
 

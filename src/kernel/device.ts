@@ -1,7 +1,7 @@
 /** The veth pair, and the IPv4 address on its map device. */
 import { MAP_MAC, PEER_MAC } from '../datapath/layout';
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError } from '../map/errors';
 import { deviceName, MAX_DOMAINS } from '../plan/names';
 import type { Plan } from '../plan/plan';
 import { findLink, type Link, observeLinks, peersOf } from './observe';

@@ -1,6 +1,7 @@
 /** Reads what the kernel holds. Changes nothing. */
+
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError } from '../map/errors';
 import type { Domain } from '../map/types';
 import { slotOf } from '../plan/names';
 import type { Wan } from '../plan/wan';

@@ -11,8 +11,8 @@ import {
   OBJECT_FILE,
   swapEntries,
 } from '../datapath/encode';
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError } from '../map/errors';
 import { digest } from '../plan/digest';
 import type { Plan } from '../plan/plan';
 import { runDirectory } from '../state/directory';

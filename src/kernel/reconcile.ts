@@ -1,6 +1,7 @@
 /** The only code that changes the kernel. It is safe to run at any time: twice, at once, or after a crash. */
+
+import { faultOf, MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { faultOf, MapceError } from '../map/errors';
 import type { Domain } from '../map/types';
 import { makePlan, mtuConflict, type Plan } from '../plan/plan';
 import { leaseRoutes } from '../plan/routes';

@@ -1,6 +1,7 @@
 /** Runs the platform's network tools, and turns their failures into a cause and a remedy. */
+
+import { MapceError } from '../errors';
 import { type Host, searchPath } from '../host/host';
-import { MapceError } from '../map/errors';
 
 /** The package that has each tool, on Debian and on OpenWrt. */
 export const TOOL_PACKAGES: Readonly<Record<string, string>> = {

@@ -1,10 +1,10 @@
 /** What the page asks the router, and the replies. */
 import type { Check, Diagnosis } from '../doctor/check';
-import { MapceError } from '../map/errors';
+import { MapceError } from '../errors';
 import type { DomainSummary } from '../map/summary';
 import type { PortRange } from '../map/types';
+import type { Reservation } from '../openwrt/fw4/reservations';
 import type { Applied } from '../openwrt/memory';
-import type { Reservation } from '../openwrt/reservations';
 import type { UpnpStatus } from '../openwrt/upnp/report';
 import type { PoolUse } from '../status/ports';
 import type { DomainStatus } from '../status/status';

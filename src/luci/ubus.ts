@@ -1,5 +1,5 @@
 import rpc from 'luci/rpc';
-import { messageOf } from '../map/errors';
+import { messageOf } from '../errors';
 import type { Call } from './router';
 
 export const ubus: Call = (object, method, message = {}) => {

@@ -1,5 +1,5 @@
 /** Addresses and prefixes as numbers. Under QuickJS ipaddr.js takes three times as long to parse, which 1,000 rules feel. */
-import { MapceError, quote } from './errors';
+import { MapceError, quote } from '../errors';
 import type { IPv4, IPv6, Prefix4, Prefix6 } from './types';
 
 function readIPv4(text: string): IPv4 | undefined {

@@ -1,16 +1,17 @@
 /** Brings one line into the kernel and into netifd, or takes it out of both. */
+
+import { faultOf } from '../errors';
 import type { Host } from '../host/host';
 import { reconcile, removeLine } from '../kernel/reconcile';
-import { faultOf } from '../map/errors';
 import type { Line, Problem } from '../state/line';
 import { loadLine } from '../state/store';
-import { announce } from './announce';
-import { hasRules } from './automatic-lines';
+import { hasRules } from './lines/automatic';
+import type { Wanted } from './lines/wanted';
 import type { Applied } from './memory';
-import { addInterface, type Interface, isActive, reportFailure, takeDown } from './netifd';
+import { announce } from './netifd/announce';
+import { addInterface, type Interface, isActive, reportFailure, takeDown } from './netifd/interfaces';
+import { ruleVariables, ruleVariablesPath } from './netifd/rule-variables';
 import { headline, reportLine, reportRemoval } from './report';
-import { ruleVariables, ruleVariablesPath } from './rule-variables';
-import type { Wanted } from './wanted';
 
 /** Stock's codes, which LuCI translates, and netifd's own for a failure of the router. */
 const ERROR_CODES: Readonly<Record<Problem['code'], string>> = {

@@ -2,19 +2,19 @@
 import type { Finding } from '../doctor/check';
 import { causeAndRemedy, fail, pass, warn } from '../doctor/finding';
 import { type Change, COMMAND_LINE, type Fault, type Platform } from '../doctor/platform';
+import { quote } from '../errors';
 import type { Host } from '../host/host';
 import { contains6 } from '../map/address';
-import { quote } from '../map/errors';
 import { deviceName } from '../plan/names';
 import { defaultOffset } from '../provision/resolve';
 import type { Line } from '../state/line';
-import { hookObstacle } from './hook';
-import { leasedRules } from './lease';
 import { type Applied, loadMemory, type Memory } from './memory';
-import { PROTOCOL } from './netifd';
+import { PROTOCOL } from './netifd/interfaces';
+import { hookObstacle } from './odhcp6c/hook';
+import { leasedRules } from './odhcp6c/lease';
 import { isStarted } from './router';
 import { ubus } from './tools';
-import { readUci, type Section } from './uci';
+import { readUci, type Section } from './uci/read';
 import { checkUpnp } from './upnp/report';
 
 const STOCK_NAMES: Readonly<Record<string, string>> = { legacy: 'legacymap', 'encap-limit': 'encaplimit' };

@@ -1,10 +1,10 @@
 /** The platform's events, each as a trigger of one pass. */
 import { type Host, uptime } from '../host/host';
 import { processToken } from '../state/process';
-import { isEmptyAdvertisement, leaseEvent, mergeEvents, readVariables } from './lease';
-import { AUTOMATIC } from './netifd';
+import { AUTOMATIC } from './netifd/interfaces';
+import { isEmptyAdvertisement, leaseEvent, mergeEvents, readVariables } from './odhcp6c/lease';
 import type { Trigger } from './sync';
-import { optionsFromJson } from './uci';
+import { optionsFromJson } from './uci/read';
 
 const TICKS_PER_SECOND = 100;
 

@@ -1,9 +1,9 @@
 /** What one run leaves for the next, as no process stays. It is read and written under the lock. */
 import type { Host } from '../host/host';
 import { replaceFile, runDirectory } from '../state/directory';
-import type { LeaseEvent } from './lease';
-import type { Reservation } from './reservations';
-import type { Options, Section } from './uci';
+import type { Reservation } from './fw4/reservations';
+import type { LeaseEvent } from './odhcp6c/lease';
+import type { Options, Section } from './uci/read';
 
 /** A line as it was last applied and reported. */
 export interface Applied {

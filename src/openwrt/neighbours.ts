@@ -3,15 +3,15 @@ import type { Host } from '../host/host';
 import { formatIPv4 } from '../map/address';
 import { aliasAddress, deviceName, slotOf } from '../plan/names';
 import { inRanges } from '../plan/pool';
-import { wantsOffload } from './firewall';
-import { type Chains, readChains } from './fw4-chains';
-import { delayOffload } from './includes';
-import { keepNatTable, listNatTable, type NatTable } from './nat-table';
-import { sourceNatRules } from './source-nat';
+import { type Chains, readChains } from './fw4/chains';
+import { wantsOffload } from './fw4/config';
+import { delayOffload } from './fw4/includes';
+import { keepNatTable, listNatTable, type NatTable } from './fw4/nat-table';
+import { sourceNatRules } from './fw4/source-nat';
+import type { Router, Wanted } from './lines/wanted';
 import type { UpnpConfig } from './upnp/config';
 import { keepDaemon, type Service } from './upnp/daemon';
 import { parseMappings, REDIRECT_CHAIN, readLeases } from './upnp/mappings';
-import type { Router, Wanted } from './wanted';
 
 /** miniupnpd has one external interface. netifd lists its interfaces by name. */
 function servedLine(wanted: readonly Wanted[]): Wanted | undefined {

@@ -2,8 +2,8 @@
 import type { Host } from '../host/host';
 import { summarize } from '../map/summary';
 import type { Line } from '../state/line';
+import type { Wanted } from './lines/wanted';
 import { log, sendEvent } from './tools';
-import type { Wanted } from './wanted';
 
 const EVENT = 'mapce.change';
 

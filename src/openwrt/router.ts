@@ -1,17 +1,17 @@
 /** Reads the router's state for one pass. */
 import { loadRuleFile } from '../cli/source';
+import { faultOf } from '../errors';
 import type { Host } from '../host/host';
-import { faultOf } from '../map/errors';
 import { loadLine } from '../state/store';
-import { checkConfig, DEFAULT_CONFIG } from './config';
-import { hookObstacle } from './hook';
-import { tableNumber } from './line-settings';
+import { tableNumber } from './lines/settings';
+import type { Router } from './lines/wanted';
 import type { Memory } from './memory';
-import type { Interface } from './netifd';
+import type { Interface } from './netifd/interfaces';
+import { hookObstacle } from './odhcp6c/hook';
 import { ubus } from './tools';
-import { readUci, type Section } from './uci';
+import { checkConfig, DEFAULT_CONFIG } from './uci/config';
+import { readUci, type Section } from './uci/read';
 import { readUpnp } from './upnp/config';
-import type { Router } from './wanted';
 
 /** `service mapce stop` ends the automatic lines. procd knows a service from its start to its stop. */
 export function isStarted(host: Host): boolean {

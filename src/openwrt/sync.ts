@@ -5,17 +5,17 @@
 import type { Host } from '../host/host';
 import { withLock } from '../state/lock';
 import { applyLine, recordOf, withdrawLine } from './apply';
-import { automaticLines, hasRules } from './automatic-lines';
-import { wantsOffload } from './firewall';
-import { joinFlowtable } from './flowtable';
-import { writeIncludes } from './includes';
+import { wantsOffload } from './fw4/config';
+import { joinFlowtable } from './fw4/flowtable';
+import { writeIncludes } from './fw4/includes';
+import { automaticLines, hasRules } from './lines/automatic';
+import { sectionLines } from './lines/sections';
+import { findInterface, type Router, type Wanted } from './lines/wanted';
 import { type Applied, loadMemory, type Memory, saveMemory } from './memory';
 import { serveNeighbours } from './neighbours';
-import { type Interface, isActive, isOutdated, PROTOCOL, readInterfaces, renew } from './netifd';
+import { type Interface, isActive, isOutdated, PROTOCOL, readInterfaces, renew } from './netifd/interfaces';
 import { isStarted, readRouter } from './router';
-import { sectionLines } from './section-lines';
 import { log } from './tools';
-import { findInterface, type Router, type Wanted } from './wanted';
 
 export interface Trigger {
   /** False for the events of an interface that goes down, which must not bring it straight back. */

@@ -1,6 +1,7 @@
 /** ubus and the system log. Text reaches both as one argument, never through a shell. */
+
+import { MapceError } from '../errors';
 import type { Host } from '../host/host';
-import { MapceError } from '../map/errors';
 
 /** Undefined if the object is absent or, as netifd does for an interface in teardown, refuses. */
 export function ubus<Reply>(host: Host, object: string, method: string, message: object = {}): Reply | undefined {

@@ -1,5 +1,5 @@
 /** The names and private addresses that a domain takes in the kernel. */
-import { MapceError, quote } from '../map/errors';
+import { MapceError, quote } from '../errors';
 import type { IPv4 } from '../map/types';
 import { digestText } from './digest';
 

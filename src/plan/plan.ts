@@ -1,7 +1,7 @@
 /** Domain → Plan: all that the kernel should hold for one domain. */
 import { CONSTANTS } from '../datapath/layout';
+import { MapceError } from '../errors';
 import { formatIPv4, formatIPv6 } from '../map/address';
-import { MapceError } from '../map/errors';
 import { intersectPortRanges, joinPortRanges } from '../map/ports';
 import type { Domain, IPv4 } from '../map/types';
 import { type DatapathConfig, hasHairpin, planDatapath } from './datapath';

@@ -1,6 +1,6 @@
 /** The port pool: the ports of the set that NAT may use, numbered without gaps. */
 import { CONSTANTS } from '../datapath/layout';
-import { MapceError } from '../map/errors';
+import { MapceError } from '../errors';
 import { formatPortRanges, indexOfPort, joinPortRanges, portAt, portCount } from '../map/ports';
 import type { PortRange, PortSet } from '../map/types';
 

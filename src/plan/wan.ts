@@ -1,6 +1,7 @@
 /** What a plan needs to know of the WAN, and the choice of the next hop on it. */
+
+import { MapceError } from '../errors';
 import { contains6, formatPrefix6 } from '../map/address';
-import { MapceError } from '../map/errors';
 import type { Domain, IPv6, Prefix6, Relay } from '../map/types';
 
 export interface WanRoute {

@@ -1,4 +1,4 @@
-import { MapceError, quote } from '../map/errors';
+import { MapceError, quote } from '../errors';
 import { tidy } from './values';
 
 /** A big-endian number of up to 6 bytes. The caller has checked that they are there. */

@@ -1,5 +1,5 @@
 /** Builds the domain that one offer gives to one end-user prefix. */
-import { faultOf, MapceError } from '../map/errors';
+import { faultOf, MapceError } from '../errors';
 import { bitsOf, derive, splitEaBits } from '../map/mapping';
 import type { Domain, Relay, Rule } from '../map/types';
 import { type Match, tooShort } from './match';

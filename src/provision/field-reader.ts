@@ -1,5 +1,5 @@
+import { faultOf, MapceError } from '../errors';
 import { formatIPv4, formatIPv6, ipv6FromBytes, prefix6 } from '../map/address';
-import { faultOf, MapceError } from '../map/errors';
 import type { IPv4, IPv6, Prefix6 } from '../map/types';
 import { formatHex, readUint } from './bytes';
 import { OPTION_HEADER, type Option, readOptions } from './options';

@@ -1,7 +1,8 @@
 /** What rule text, rule files and DHCPv6 options all become. */
+
+import { MapceError } from '../errors';
 import { formatIPv6, formatPrefix6 } from '../map/address';
 import { EMBEDDING_LENGTHS } from '../map/embedding';
-import { MapceError } from '../map/errors';
 import type { IPv6, Mode, Prefix4, Prefix6, Relay } from '../map/types';
 
 export const MAX_RULES = 10_000;

@@ -1,5 +1,5 @@
 /** The framing of every DHCPv6 option: code, length and data (RFC 8415 21.1). */
-import { MapceError } from '../map/errors';
+import { MapceError } from '../errors';
 import { concatBytes, readUint, uintBytes } from './bytes';
 
 export const OPTION_HEADER = 4;

@@ -1,6 +1,7 @@
 /** Fills in a rule's defaults, and refuses numbers that cannot work together. */
+
+import { MapceError } from '../errors';
 import { formatPrefix6 } from '../map/address';
-import { MapceError } from '../map/errors';
 import { splitEaBits } from '../map/mapping';
 import type { Mode, Prefix6, Rule } from '../map/types';
 import type { OfferedRule } from './offer';

@@ -1,5 +1,5 @@
 /** Rule files: one rule text on each line, or a table whose header holds the same keys. */
-import { faultOf, MapceError, quote } from '../map/errors';
+import { faultOf, MapceError, quote } from '../errors';
 import { decodeLines } from './encoding';
 import type { Provisioning } from './offer';
 import { RuleList } from './rule-keys';

@@ -1,6 +1,7 @@
 /** The keys of rule text and of tables, which are those of OpenWrt's mapcalc, and the rule that their values make. */
+
+import { MapceError, quote } from '../errors';
 import { parseIPv6, parsePrefix4, parsePrefix6 } from '../map/address';
-import { MapceError, quote } from '../map/errors';
 import type { Mode, Relay } from '../map/types';
 import { alignPsid, dmrRelay, MAX_RULES, type OfferedRule, type Provisioning, tunnelRelay } from './offer';
 import { parseBoolean, parseMode, readInteger } from './values';

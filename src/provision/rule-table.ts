@@ -1,5 +1,5 @@
 /** Tables of rules, as spreadsheets save them and as people align them. */
-import { MapceError, quote } from '../map/errors';
+import { MapceError, quote } from '../errors';
 import { findKey, type Key, parseKey, setValue, type Values } from './rule-keys';
 
 /** A column without a name has no key. */

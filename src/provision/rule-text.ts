@@ -1,6 +1,7 @@
 /** OpenWrt's rule text: `type=map-t,fmr,ealen=16,ipv4prefix=192.0.2.0/24,ipv6prefix=2001:db8::/40,dmr=…`. */
+
+import { faultOf, MapceError, quote, within } from '../errors';
 import { formatIPv4, formatIPv6, formatPrefix6 } from '../map/address';
-import { faultOf, MapceError, quote, within } from '../map/errors';
 import type { Mode } from '../map/types';
 import type { OfferedRule, Provisioning } from './offer';
 import { parseKey, RuleList, setValue, type Values } from './rule-keys';

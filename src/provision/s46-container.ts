@@ -1,6 +1,7 @@
 /** Reads one container option and the options in it (RFC 7598 4 to 6). */
+
+import { MapceError } from '../errors';
 import { prefix4 } from '../map/address';
-import { MapceError } from '../map/errors';
 import type { Mode, Relay } from '../map/types';
 import type { FieldReader } from './field-reader';
 import { alignPsid, dmrRelay, type Offer, type OfferedRule, tunnelRelay } from './offer';

@@ -1,6 +1,7 @@
 /** Writes offers as the options of RFC 7598 and RFC 8026, as a server sends them. */
+
+import { MapceError } from '../errors';
 import { ipv6ToBytes } from '../map/address';
-import { MapceError } from '../map/errors';
 import type { Prefix6, Relay } from '../map/types';
 import { concatBytes, uintBytes } from './bytes';
 import { type Offer, type OfferedRule, type Provisioning, sameRelay } from './offer';

@@ -1,5 +1,5 @@
 /** From a message's options to offers. */
-import { faultOf, MapceError } from '../map/errors';
+import { faultOf, MapceError } from '../errors';
 import type { Mode } from '../map/types';
 import { FieldReader } from './field-reader';
 import type { Offer, Provisioning } from './offer';

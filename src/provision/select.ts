@@ -1,5 +1,5 @@
 /** Picks one domain from all that was offered. */
-import { faultOf, MapceError } from '../map/errors';
+import { faultOf, MapceError } from '../errors';
 import type { Domain, Prefix6 } from '../map/types';
 import { buildDomain } from './domain';
 import { explainNoMatch, findMatches } from './match';

@@ -1,7 +1,7 @@
 /** Single values from flags, UCI and rule files, taken as people type them. */
 
+import { MapceError, quote } from '../errors';
 import { parsePrefix6 } from '../map/address';
-import { MapceError, quote } from '../map/errors';
 import { joinPortRanges } from '../map/ports';
 import type { Mode, PortRange, Prefix6 } from '../map/types';
 

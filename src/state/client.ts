@@ -1,6 +1,7 @@
 /** Which lines have a `mapce run`. It would undo whatever another command did to its line. */
+
+import { MapceError } from '../errors';
 import { type Host, uptime } from '../host/host';
-import { MapceError } from '../map/errors';
 import { replaceFile, runDirectory } from './directory';
 import { withLock } from './lock';
 import { isAlive, processToken } from './process';

@@ -2,8 +2,9 @@
  * Makes concurrent runs take turns. QuickJS has no flock, so each contender leaves a file and goes ahead only if it
  * then sees no other living one. Nothing is ever taken over, which keeps a dead holder from causing a race.
  */
+
+import { MapceError } from '../errors';
 import { type Host, uptime } from '../host/host';
-import { MapceError } from '../map/errors';
 import { runDirectory } from './directory';
 import { isAlive, processToken } from './process';
 

@@ -1,5 +1,6 @@
 /** What `status --json` prints. */
 import type { Counters } from '../datapath/counters';
+import { faultOf } from '../errors';
 import { type Host, uptime } from '../host/host';
 import { heldSlot } from '../kernel/device';
 import { plainGroDevices } from '../kernel/gro';
@@ -9,7 +10,6 @@ import { readCounters } from '../kernel/programs';
 import { inspect } from '../kernel/reconcile';
 import { requireRoot } from '../kernel/tools';
 import { formatIPv4, formatPrefix6 } from '../map/address';
-import { faultOf } from '../map/errors';
 import { type DomainSummary, summarize } from '../map/summary';
 import type { PortRange } from '../map/types';
 import { deviceName, peerName, tableName } from '../plan/names';

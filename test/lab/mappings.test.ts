@@ -4,7 +4,7 @@
  */
 import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
-import { keepNatTable, listNatTable } from '../../src/openwrt/nat-table';
+import { keepNatTable, listNatTable } from '../../src/openwrt/fw4/nat-table';
 import { LAN_HOST, type Lab, openLine, ROUTER, SERVER, subscriber, until } from './support/lab';
 
 const line = subscriber('map-t');

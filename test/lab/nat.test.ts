@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parsePrefix6 } from '../../src/map/address';
-import { expectedFlowRules } from '../../src/openwrt/includes';
+import { expectedFlowRules } from '../../src/openwrt/fw4/includes';
 import { parseRuleText } from '../../src/provision/rule-text';
 import { selectDomain } from '../../src/provision/select';
 import { assertFrom, assertOnlyFrom, drops } from './support/checks';

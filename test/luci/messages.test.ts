@@ -12,7 +12,7 @@ import {
   TEMPLATE,
   template,
 } from '../../scripts/luci/messages';
-import { OPTIONS } from '../../src/openwrt/config';
+import { OPTIONS } from '../../src/openwrt/uci/config';
 
 const REMEDY = 'run "make luci-messages", and translate what it lists';
 const placeholders = (text: string) => (text.match(/\{\w*\}/g) ?? []).sort();

@@ -1,5 +1,5 @@
 /** Finds the port forwards in nftables, whichever firewall wrote them. */
-import { quote } from '../../map/errors';
+import { quote } from '../../errors';
 import type { Prefix4 } from '../../map/types';
 import type { Forward } from '../platform';
 import { spanOf, spanOfPrefix } from './match';

@@ -2,9 +2,10 @@
  * The nftables rules of other programs. Block lists are never read: nft loads every element of a table's sets to list
  * that table or one of its chains, even tersely, and spares them only in a terse listing of the whole ruleset.
  */
+
+import { quote } from '../../errors';
 import type { Host } from '../../host/host';
 import { run } from '../../kernel/tools';
-import { quote } from '../../map/errors';
 import { once } from '../once';
 
 /** The parts of libnftables-json(5) that matter here. */

@@ -3,7 +3,7 @@ import { formatPortRanges, hasPort } from '../../map/ports';
 import { inRanges } from '../../plan/pool';
 import type { Finding } from '../check';
 import { fail, pass, warn, worst } from '../finding';
-import type { Journey } from '../journey';
+import type { Journey } from '../readings/journey';
 import type { Subject } from '../subject';
 import { exactly, spanOf, spanOfPrefix } from './match';
 import { does, type Rule, type Translation, termOf } from './ruleset';

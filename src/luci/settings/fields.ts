@@ -1,7 +1,7 @@
 /** The form's field for each option of /etc/config/mapce. */
 import form, { type Option, type Section, type Widget } from 'luci/form';
 import uci from 'luci/uci';
-import { DEFAULT_CONFIG, type LineConfig, RULES_DIRECTORY } from '../../openwrt/config';
+import { DEFAULT_CONFIG, type LineConfig, RULES_DIRECTORY } from '../../openwrt/uci/config';
 import { h } from '../dom';
 import { MECHANISMS, sentence, t } from '../text';
 import { importer } from './importer';

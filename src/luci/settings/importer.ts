@@ -1,6 +1,6 @@
 /** Takes a rule file from the user's computer. It is checked in the browser, so a bad one never reaches the router. */
-import { messageOf } from '../../map/errors';
-import { RULES_DIRECTORY } from '../../openwrt/config';
+import { messageOf } from '../../errors';
+import { RULES_DIRECTORY } from '../../openwrt/uci/config';
 import { digest } from '../../plan/digest';
 import { MAX_FILE_BYTES, parseRuleFile } from '../../provision/rule-file';
 import { h, update } from '../dom';

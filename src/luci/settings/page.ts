@@ -1,7 +1,7 @@
 /** The settings page: LuCI's form, with each error under its field and a preview beside each section. */
 import form, { type Section } from 'luci/form';
 import uci from 'luci/uci';
-import { OPTIONS } from '../../openwrt/config';
+import { OPTIONS } from '../../openwrt/uci/config';
 import { type Content, h } from '../dom';
 import { configErrors, notice, page } from '../parts';
 import { type LineStatus, type Router, standsAlone } from '../router';

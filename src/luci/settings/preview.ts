@@ -1,7 +1,7 @@
 /** What a section would give, beside what the line has now. */
-import { MapceError, messageOf } from '../../map/errors';
+import { MapceError, messageOf } from '../../errors';
 import type { DomainSummary } from '../../map/summary';
-import { checkLine, type LineConfig } from '../../openwrt/config';
+import { checkLine, type LineConfig } from '../../openwrt/uci/config';
 import { planPool } from '../../plan/pool';
 import { type Content, h, update } from '../dom';
 import { card, type Fact, facts, hint, notice } from '../parts';

@@ -1,6 +1,6 @@
 /** Imported rule files on the router. */
 import uci from 'luci/uci';
-import { RULES_DIRECTORY } from '../../openwrt/config';
+import { RULES_DIRECTORY } from '../../openwrt/uci/config';
 import { ubus } from '../ubus';
 import { IMPORTED } from './importer';
 

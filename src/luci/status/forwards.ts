@@ -1,6 +1,6 @@
 /** The ports to choose for a forward, and whether those that the firewall opens can be reached. */
 import type { PortRange } from '../../map/types';
-import type { Reservation } from '../../openwrt/reservations';
+import type { Reservation } from '../../openwrt/fw4/reservations';
 import { h } from '../dom';
 import { card, hint, mark } from '../parts';
 import type { HostNames, LinePorts } from '../router';

@@ -1,5 +1,5 @@
 /** The status page: what it knows, how it learns more, and its buttons. */
-import { messageOf } from '../../map/errors';
+import { messageOf } from '../../errors';
 import { h, update } from '../dom';
 import { page } from '../parts';
 import type { Router, StatusReply } from '../router';

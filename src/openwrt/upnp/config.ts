@@ -1,8 +1,9 @@
 /** What the owner's /etc/config/upnpd says, read as miniupnpd's init script reads it. */
+
+import { faultOf } from '../../errors';
 import type { Host } from '../../host/host';
-import { faultOf } from '../../map/errors';
 import type { PortRange } from '../../map/types';
-import { type Options, readUci, type Section } from '../uci';
+import { type Options, readUci, type Section } from '../uci/read';
 
 export const INIT_SCRIPT = '/etc/init.d/miniupnpd';
 

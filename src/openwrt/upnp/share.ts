@@ -3,8 +3,8 @@ import { hasPort, intersectPortRanges, joinPortRanges, portCount, portRanges } f
 import type { PortRange, PortSet } from '../../map/types';
 import { inRanges, toRanges } from '../../plan/pool';
 import type { Line } from '../../state/line';
-import { deviceOf, type Interface } from '../netifd';
-import { sizeOf } from '../reservations';
+import { sizeOf } from '../fw4/reservations';
+import { deviceOf, type Interface } from '../netifd/interfaces';
 import type { Permission, UpnpConfig } from './config';
 import { MAX_SHARE } from './limits';
 

@@ -1,7 +1,7 @@
 /** Rules of every shape that stock mapcalc takes, the same ones in every run, and what mapce derives from them. */
 import { createHash } from 'node:crypto';
 import { formatIPv4, formatIPv6, prefix4, prefix6 } from '../../../src/map/address';
-import { ruleVariables } from '../../../src/openwrt/rule-variables';
+import { ruleVariables } from '../../../src/openwrt/netifd/rule-variables';
 import { parseRuleText } from '../../../src/provision/rule-text';
 import { selectDomain } from '../../../src/provision/select';
 

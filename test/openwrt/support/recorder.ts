@@ -1,6 +1,6 @@
 /** Listens in on mapce's calls of ubus and uci, through wrappers at the front of its PATH. */
 import { readdirSync, readFileSync } from 'node:fs';
-import { readVariables } from '../../../src/openwrt/lease';
+import { readVariables } from '../../../src/openwrt/odhcp6c/lease';
 import { keyOf, type Run } from '../../lab/support/replay';
 import type { OpenWrt } from './openwrt';
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { resumeBinding } from '../../../src/dhcp6/line';
+import { resumeBinding } from '../../../src/daemon/line';
 import { parseIPv6 } from '../../../src/map/address';
 import { summarize } from '../../../src/map/summary';
 import kea from './kea-2.2.json';

@@ -1,7 +1,7 @@
 /** A client on a fake clock, and a writer of answers that shares no code with the product. */
 import assert from 'node:assert/strict';
+import { lineOf } from '../../../src/daemon/line';
 import { Client } from '../../../src/dhcp6/client';
-import { lineOf } from '../../../src/dhcp6/line';
 import { formatPrefix6 } from '../../../src/map/address';
 import { DEFAULT_SETTINGS } from '../../../src/plan/settings';
 

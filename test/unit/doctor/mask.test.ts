@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { mask } from '../../../src/doctor/mask';
+import { mask } from '../../../src/doctor/report/mask';
 import { formatIPv4, formatIPv6, formatPrefix4, formatPrefix6, parsePrefix6 } from '../../../src/map/address';
 import { portAt } from '../../../src/map/ports';
 import { parseRuleText } from '../../../src/provision/rule-text';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { leaseTrigger } from '../../../src/openwrt/events';
-import { readVariables } from '../../../src/openwrt/lease';
+import { readVariables } from '../../../src/openwrt/odhcp6c/lease';
 import { lease, line, linesOf, PREFIX, RULE, uplink } from './rig';
 
 const MAP_T = RULE.replace('map-e', 'map-t').replace(/br=.*/, 'dmr=2001:db8:ffff::/64,');

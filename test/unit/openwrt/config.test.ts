@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { checkConfig, checkLine, DEFAULT_CONFIG, OPTIONS } from '../../../src/openwrt/config';
-import { parseUci } from '../../../src/openwrt/uci';
+import { checkConfig, checkLine, DEFAULT_CONFIG, OPTIONS } from '../../../src/openwrt/uci/config';
+import { parseUci } from '../../../src/openwrt/uci/read';
 import { RULE } from './rig';
 
 const section = (options = {}, name = '', type = 'line') => ({ type, name, options });

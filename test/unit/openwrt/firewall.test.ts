@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { formatPortRanges } from '../../../src/map/ports';
-import { wantsOffload, zoneOf } from '../../../src/openwrt/firewall';
-import { joinFlowtable } from '../../../src/openwrt/flowtable';
+import { wantsOffload, zoneOf } from '../../../src/openwrt/fw4/config';
+import { joinFlowtable } from '../../../src/openwrt/fw4/flowtable';
 import { lease, linesOf, RULE, uci } from './rig';
 
 const ZONE = uci('zone', { name: 'wan', network: ['wan6'] });

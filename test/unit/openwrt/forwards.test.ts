@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { formatIPv4 } from '../../../src/map/address';
 import { formatPortRanges } from '../../../src/map/ports';
-import { parseChains } from '../../../src/openwrt/fw4-chains';
-import { delayOffload } from '../../../src/openwrt/includes';
-import { sourceNatRules } from '../../../src/openwrt/source-nat';
+import { parseChains } from '../../../src/openwrt/fw4/chains';
+import { delayOffload } from '../../../src/openwrt/fw4/includes';
+import { sourceNatRules } from '../../../src/openwrt/fw4/source-nat';
 import { lease, line, linesOf, RULE, uci, uplink } from './rig';
 
 const ZONE = uci('zone', { name: 'wan', network: ['wan6'] });

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { announce } from '../../../src/openwrt/announce';
-import { hookObstacle } from '../../../src/openwrt/hook';
-import { leaseEvent, mergeEvents } from '../../../src/openwrt/lease';
-import { tableNumber } from '../../../src/openwrt/line-settings';
-import { isOutdated } from '../../../src/openwrt/netifd';
-import { optionsFromJson } from '../../../src/openwrt/uci';
+import { tableNumber } from '../../../src/openwrt/lines/settings';
+import { announce } from '../../../src/openwrt/netifd/announce';
+import { isOutdated } from '../../../src/openwrt/netifd/interfaces';
+import { hookObstacle } from '../../../src/openwrt/odhcp6c/hook';
+import { leaseEvent, mergeEvents } from '../../../src/openwrt/odhcp6c/lease';
+import { optionsFromJson } from '../../../src/openwrt/uci/read';
 import { lease, line, linesOf, RULE, uci, uplink } from './rig';
 
 const WAN = { interface: 'wan', proto: 'map', up: false, pending: true, dynamic: false };

@@ -10,7 +10,7 @@ import { buildApk } from '../../../scripts/package/apk';
 import { readTree } from '../../../scripts/package/archive';
 import { readDefinition } from '../../../scripts/package/definition';
 import { buildIpk } from '../../../scripts/package/ipk';
-import { METHODS } from '../../../src/openwrt/methods';
+import { METHODS } from '../../../src/openwrt/rpcd/methods';
 
 const TREE = 'build/root/mapce';
 const definition = readDefinition('mapce');

@@ -1,8 +1,8 @@
 import { summarize } from '../../../src/map/summary';
-import { automaticLines } from '../../../src/openwrt/automatic-lines';
-import { checkLine, DEFAULT_CONFIG } from '../../../src/openwrt/config';
-import { sectionLines } from '../../../src/openwrt/section-lines';
-import { optionsFromJson } from '../../../src/openwrt/uci';
+import { automaticLines } from '../../../src/openwrt/lines/automatic';
+import { sectionLines } from '../../../src/openwrt/lines/sections';
+import { checkLine, DEFAULT_CONFIG } from '../../../src/openwrt/uci/config';
+import { optionsFromJson } from '../../../src/openwrt/uci/read';
 
 export const PREFIX = '2001:db8:12:3400::/56';
 /** As odhcp6c writes it. */

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
-import { ruleVariables } from '../../../src/openwrt/rule-variables';
-import { optionsFromJson } from '../../../src/openwrt/uci';
+import { ruleVariables } from '../../../src/openwrt/netifd/rule-variables';
+import { optionsFromJson } from '../../../src/openwrt/uci/read';
 import { fingerprint, ourVariables, randomCases } from '../../openwrt/support/random-rules';
 import { linesOf, RULE, uplink } from './rig';
 
