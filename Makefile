@@ -33,6 +33,7 @@ build/lab-agent.js: $(wildcard test/lab/support/*.ts) $(MODULES)
 
 lint: $(MODULES)
 	biome ci --colors=off --error-on-warnings .
+	$(NODE) scripts/check-imports.ts
 	tsc
 	tsc --project src/luci
 

@@ -4,9 +4,9 @@ import { MapceError, within } from '../errors';
 import type { Host } from '../host/host';
 import type { Domain } from '../map/types';
 import { parseHex } from '../provision/bytes';
+import { loadRuleFile } from '../provision/load';
 import type { Provisioning } from '../provision/offer';
 import type { Preferences } from '../provision/resolve';
-import { MAX_FILE_BYTES, parseRuleFile } from '../provision/rule-file';
 import { parseRuleText } from '../provision/rule-text';
 import { decodeOptions } from '../provision/s46';
 import { selectDomain } from '../provision/select';
@@ -35,12 +35,6 @@ export function preferencesFromArguments(args: Arguments): Preferences {
     offset: offset === undefined ? undefined : parseInteger(offset, '--offset', 0, 16),
     mode: mode === undefined ? undefined : within('--prefer', () => parseMode(mode)),
   };
-}
-
-export function loadRuleFile(host: Host, path: string): Provisioning {
-  const bytes = host.readBytes(path, MAX_FILE_BYTES + 1);
-  if (!bytes) throw new MapceError(`the rule file ${path} does not exist; check its path`);
-  return parseRuleFile(bytes, path);
 }
 
 function provisioningFromArguments(host: Host, args: Arguments): Provisioning {

@@ -1,7 +1,8 @@
 /** Reads the router's state for one pass. */
-import { loadRuleFile } from '../cli/source';
+
 import { faultOf } from '../errors';
 import type { Host } from '../host/host';
+import { loadRuleFile } from '../provision/load';
 import { loadLine } from '../state/store';
 import { tableNumber } from './lines/settings';
 import type { Router } from './lines/wanted';
