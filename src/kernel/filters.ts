@@ -14,19 +14,20 @@ import { run, runAll } from './tools';
 const FIRST_PREF = 60000;
 
 interface Place {
-  readonly program: 'express' | 'up' | 'down' | 'steer';
+  readonly program: 'out_fast' | 'out_slow' | 'in_slow' | 'in_fast';
   readonly device: string;
   readonly hook: Filter['hook'];
   readonly protocol: string;
   readonly pref: number;
 }
 
+/** A filter is replaced by its place, whatever it is called, so the places stay those of the first release. */
 function placesOf({ peer, wan, slot }: Plan): Place[] {
   return [
-    { program: 'down', device: peer, hook: 'egress', protocol: 'ipv6', pref: 1 },
-    { program: 'steer', device: wan, hook: 'ingress', protocol: 'ipv6', pref: FIRST_PREF + slot },
-    { program: 'up', device: peer, hook: 'ingress', protocol: 'all', pref: 2 },
-    { program: 'express', device: peer, hook: 'ingress', protocol: 'ip', pref: 1 },
+    { program: 'in_slow', device: peer, hook: 'egress', protocol: 'ipv6', pref: 1 },
+    { program: 'in_fast', device: wan, hook: 'ingress', protocol: 'ipv6', pref: FIRST_PREF + slot },
+    { program: 'out_slow', device: peer, hook: 'ingress', protocol: 'all', pref: 2 },
+    { program: 'out_fast', device: peer, hook: 'ingress', protocol: 'ip', pref: 1 },
   ];
 }
 

@@ -12,7 +12,7 @@ test('a run directory and a device name that batch mode cannot quote do no harm'
   ce.run(['ip', 'link', 'set', 'lan0', 'name', `"l#n'`]);
   const filters = () => ce.run('tc filter show dev wan0 ingress');
   assert.match(ce.up(line), /is up/);
-  assert.match(filters(), /steer/);
+  assert.match(filters(), /in_fast/);
   assert.match(ce.up(line), /is unchanged/);
   ce.mapce('down');
   assert.equal(filters(), '');

@@ -13,7 +13,7 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 /* First on the peer device's ingress: the common packets that IPv4 routed to the map device. */
 SEC("tc")
-int mapce_express(struct __sk_buff *skb)
+int mapce_out_fast(struct __sk_buff *skb)
 {
 	enum peer peer = PEER_RELAY;
 	u32 packets = segments(skb);
@@ -29,7 +29,7 @@ int mapce_express(struct __sk_buff *skb)
 
 /* Second on the peer device's ingress: all the others, and what an earlier pass recirculated. */
 SEC("tc")
-int mapce_up(struct __sk_buff *skb)
+int mapce_out_slow(struct __sk_buff *skb)
 {
 	enum peer peer = PEER_RELAY;
 	u32 packets = segments(skb);
@@ -51,7 +51,7 @@ int mapce_up(struct __sk_buff *skb)
 
 /* On the peer device's egress, for IPv6: all for the MAP address that the fast path did not finish, or never saw. */
 SEC("tc")
-int mapce_down(struct __sk_buff *skb)
+int mapce_in_slow(struct __sk_buff *skb)
 {
 	bool hairpin = false;
 	u32 packets = segments(skb);
@@ -68,7 +68,7 @@ int mapce_down(struct __sk_buff *skb)
 
 /* On the WAN's ingress, for IPv6: a short cut past the IPv6 stack, whose route leads to the slow path as well. */
 SEC("tc")
-int mapce_steer(struct __sk_buff *skb)
+int mapce_in_fast(struct __sk_buff *skb)
 {
 	if (!is_for_us(skb))
 		return TC_CONTINUE;

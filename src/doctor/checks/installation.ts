@@ -75,9 +75,9 @@ export function checkRuleset(subject: Subject): Finding {
 
 /** Whether the peer's programs are the planned ones, which leaves only the WAN's filter to differ. */
 function lacksOnlyWanFilter({ host, plan, seen }: Subject): boolean {
-  const up = seen.filters.find(({ device, name }) => device === plan.peer && name?.includes('-up-'));
-  const steer = up && { ...up, device: plan.wan, name: up.name?.replace('-up-', '-steer-') };
-  return steer !== undefined && programSteps(host, plan, { ...seen, filters: [...seen.filters, steer] }).length === 0;
+  const onPeer = seen.filters.find(({ device, name }) => device === plan.peer && name?.includes('-out_slow-'));
+  const onWan = onPeer && { ...onPeer, device: plan.wan, name: onPeer.name?.replace('-out_slow-', '-in_fast-') };
+  return onWan !== undefined && programSteps(host, plan, { ...seen, filters: [...seen.filters, onWan] }).length === 0;
 }
 
 /** Only speed depends on it. */

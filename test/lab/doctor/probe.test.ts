@@ -17,7 +17,7 @@ import {
 
 requireTools('qjs busybox');
 const PROBE = ['--probe', SERVER];
-const programs = (ce: Router) => ce.run('tc filter show dev wan0 ingress').match(/mapce0-steer-\w+/)[0];
+const programs = (ce: Router) => ce.run('tc filter show dev wan0 ingress').match(/mapce0-in_fast-\w+/)[0];
 
 /** All that a trial changes. */
 const configuration = (ce: Router) =>
