@@ -8,7 +8,7 @@ SOURCES := $(shell find src -name '*.ts')
 MODULES := node_modules/.package-lock.json
 
 .DELETE_ON_ERROR:
-.PHONY: all setup setup-lab lint test test-unit test-lab clean
+.PHONY: all setup setup-lab lint test test-unit test-lab check clean
 
 all: dist/mapce build/lab-agent.js
 
@@ -42,6 +42,10 @@ test: setup
 
 test-unit: all
 	$(NODE_TEST) $(shell find test/unit -name '*.test.ts' | sort)
+
+# The quick loop: the unit tests, and one line from end to end.
+check: test-unit
+	$(AS_ROOT) $(NODE_TEST) test/lab/smoke.test.ts
 
 # Each lab has its own namespaces and spends most of its time waiting, so several run at once.
 test-lab: all
