@@ -13,8 +13,9 @@ const fromTarball = join(home, 'tarball');
 const installed = join(fromTarball, 'lib/node_modules/mapce');
 let tarball: string;
 
+/** With no deadline: an install from git compiles everything, which takes as long as the machine makes it. */
 function run(cwd: string, [program, ...args]: string[], env = process.env) {
-  const { status, stdout, stderr } = spawnSync(program, args, { cwd, env, encoding: 'utf8', timeout: 300_000 });
+  const { status, stdout, stderr } = spawnSync(program, args, { cwd, env, encoding: 'utf8' });
   assert.equal(status, 0, `${program} ${args.join(' ')}:\n${stdout}${stderr}`);
   return { stdout, stderr };
 }
