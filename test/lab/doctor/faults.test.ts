@@ -57,7 +57,10 @@ test('tools: one is missing, or is BusyBox', async () => {
 
 test('kernel: too old, without eBPF, without a module, or without netlink for conntrack', async () => {
   const old = pretend('/proc/sys/kernel/osrelease', '5.15.0\n');
+  // The programs' settings depend on the release.
+  ce.asIfOn('5.15.0', () => ce.up(line));
   (await doctor(ce, [], old)).blames('kernel', 'warn', /5.15.0 is older than 6.6/);
+  ce.up(line);
   (await doctor(ce, [], pretend('/proc/filesystems', 'nodev\tproc\n'))).blames('kernel', 'fail', /without eBPF/);
   const deaf = withTool(lab, 'conntrack', {
     script: '[ "$1" = --version ] || { echo "Operation failed" >&2; exit 1; }',

@@ -153,3 +153,27 @@ test('offloads work with an encapsulation limit', async (context) => {
   withGro(context, 'gro on rx-gro-list off');
   for (const side of ['lan', 'wan'] as const) await crossesMerged(flow, side, 1412, limited);
 });
+
+for (const mode of ['map-t', 'map-e'] as const) {
+  test(`${mode}: for a kernel that can take no chain, chains are dropped and other merged packets pass`, async (context) => {
+    rig.lab.ce.asIfOn('6.8.0', () => rig.up(subscriber(mode)));
+    await trainsCross(context, 'gro on rx-gro-list off rx-udp-gro-forwarding on');
+    setGro('gro off');
+    const flow = new Flow(rig, 'tcp');
+    setGro('gro on rx-gro-list on');
+    const segment = (index: number) => ({
+      id: index,
+      flags: 'DF',
+      data: payload(999),
+      transport: { seq: 1 + index * 999 },
+    });
+    const frames = [0, 1, 2].map((index) => rig.frame('wan', flow.inbound(segment(index)).wan));
+    const before = rig.counters().drops.kernel_refused;
+    await until('a chain to be dropped', () => rig.play(frames) && rig.counters().drops.kernel_refused > before);
+    // A sentinel, behind which nothing of the trains is on its way.
+    setGro('gro off');
+    const last = flow.inbound({ data: payload(7) });
+    const seen = rig.send('wan', last.wan).lan;
+    await until('the last packet', () => seen.push(...rig.collect('lan')) && seen.at(-1).length === 47);
+  });
+}

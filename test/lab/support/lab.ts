@@ -83,6 +83,18 @@ export class Router extends Machine {
     return this.mapce('up', '--wan', 'wan0', '--prefix', prefix, '--rule', rule, ...flags);
   }
 
+  /** Runs the action with a mapce that takes the kernel for another release. */
+  asIfOn<T>(release: string, action: () => T) {
+    const { command } = this;
+    const pretend = `file=$(mktemp); echo ${release} >$file; mount --bind $file /proc/sys/kernel/osrelease; rm $file`;
+    this.command = ['sh', '-ec', `${pretend}; exec "$@"`, 'sh', ...command];
+    try {
+      return action();
+    } finally {
+      this.command = command;
+    }
+  }
+
   /** The first domain of `status --json`. */
   status() {
     return JSON.parse(this.mapce('status', '--json')).domains[0];
