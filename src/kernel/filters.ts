@@ -13,8 +13,13 @@ import { run, runAll } from './tools';
 /** Late, so that a shaper's filter on the WAN sees the traffic first. */
 const FIRST_PREF = 60000;
 
+export type Program = 'out_fast' | 'out_slow' | 'in_fast' | 'in_slow';
+
+/** The part of a filter's name that says which program it holds. */
+export const infixOf = (program: Program): string => `-${program}-`;
+
 interface Place {
-  readonly program: 'out_fast' | 'out_slow' | 'in_slow' | 'in_fast';
+  readonly program: Program;
   readonly device: string;
   readonly hook: Filter['hook'];
   readonly protocol: string;
@@ -70,7 +75,7 @@ function hookCommands({ peer, wan }: Plan, { hooks }: Observation, wanHook: Hook
 export function programSteps(host: Host, plan: Plan, seen: Observation): Step[] {
   const programs = preparePrograms(host, plan, seen.links);
   // tc shows the name of the pin that a filter came from, which lets the kernel itself say what is loaded.
-  const label = ({ program }: Place): string => `mapce${plan.slot}-${program}-${programs.digest}`;
+  const label = ({ program }: Place): string => `mapce${plan.slot}${infixOf(program)}${programs.digest}`;
   const isHeld = (place: Place): boolean =>
     seen.filters.some(
       ({ device, hook, name }) => device === place.device && hook === place.hook && name === label(place),

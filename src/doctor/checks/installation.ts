@@ -1,7 +1,7 @@
 /** The checks of the kernel against the plan. */
 
 import { deviceSteps } from '../../kernel/device';
-import { programSteps } from '../../kernel/filters';
+import { infixOf, type Program, programSteps } from '../../kernel/filters';
 import { hasFraglistGro, plainGroDevices } from '../../kernel/gro';
 import { findLink } from '../../kernel/observe';
 import type { Step } from '../../kernel/step';
@@ -75,8 +75,12 @@ export function checkRuleset(subject: Subject): Finding {
 
 /** Whether the peer's programs are the planned ones, which leaves only the WAN's filter to differ. */
 function lacksOnlyWanFilter({ host, plan, seen }: Subject): boolean {
-  const onPeer = seen.filters.find(({ device, name }) => device === plan.peer && name?.includes('-out_slow-'));
-  const onWan = onPeer && { ...onPeer, device: plan.wan, name: onPeer.name?.replace('-out_slow-', '-in_fast-') };
+  const onPeer = seen.filters.find(({ device, name }) => device === plan.peer && name?.includes(infixOf('out_slow')));
+  const onWan = onPeer && {
+    ...onPeer,
+    device: plan.wan,
+    name: onPeer.name?.replace(infixOf('out_slow'), infixOf('in_fast')),
+  };
   return onWan !== undefined && programSteps(host, plan, { ...seen, filters: [...seen.filters, onWan] }).length === 0;
 }
 
@@ -103,9 +107,9 @@ function checkAttachment(subject: Subject): Finding {
   const { peer, wan } = subject.plan;
   const isWhole = subject.differences('programs').every(({ action }) => !action.startsWith('load '));
   if (!isWhole && !lacksOnlyWanFilter(subject)) {
-    const isAttached = (job: string): boolean =>
-      subject.seen.filters.some(({ device, name }) => device === peer && name?.includes(`-${job}-`));
-    return ['up', 'down'].every(isAttached)
+    const isAttached = (program: Program): boolean =>
+      subject.seen.filters.some(({ device, name }) => device === peer && name?.includes(infixOf(program)));
+    return isAttached('out_slow') && isAttached('in_slow')
       ? drifted(subject, `the eBPF programs on ${peer} were loaded for another rule, MTU or gateway, or one is missing`)
       : broken(subject, `the eBPF programs on ${peer} are missing`);
   }
