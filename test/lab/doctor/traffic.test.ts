@@ -12,12 +12,6 @@ const burst = (from: Machine, host = SERVER, flags = '') => from.attempt(`ping -
 const knock = (from: Machine, count: number) =>
   from.run(['socat', '-b1', '-u', '-', 'UDP4-SENDTO:192.0.2.18:80'], 'x'.repeat(count));
 
-/** A closed connection keeps its port for minutes, however crowded its server is. */
-async function connect({ ce }: Lab, from: Machine, count: number, target: { host?: string; port?: number } = {}) {
-  ce.run('sysctl -qw net.netfilter.nf_conntrack_tcp_timeout_time_wait=600');
-  for (let left = count; left > 0; left--) await from.probe.whoami('tcp', target);
-}
-
 describe('the doctor', { concurrency: true }, () => {
   test('tells a dead line from a repaired one, an idle one, and one that died', async (t) => {
     const line = subscriber('map-e');
@@ -102,9 +96,9 @@ describe('the doctor', { concurrency: true }, () => {
   test("blames the router's own resolver for the ports that it holds, not the host with most flows", async (t) => {
     const lab = await openLine(t, subscriber('map-e'));
     await lab.server.probe.serveWhoami(853);
-    for (const host of [SERVER, SECOND_SERVER]) await connect(lab, lab.lan, 110, { host });
-    await connect(lab, lab.lan, 5, { port: 853 });
-    await connect(lab, lab.ce, 200, { port: 853 });
+    for (const host of [SERVER, SECOND_SERVER]) await lab.lan.probe.holdConnections(110, { host });
+    await lab.lan.probe.holdConnections(5, { port: 853 });
+    await lab.ce.probe.holdConnections(200, { port: 853 });
     (await doctor(lab.ce)).says(
       'pool',
       'warn',
@@ -169,14 +163,14 @@ describe('the doctor', { concurrency: true }, () => {
   test('sees the pool run out, and ESP being refused', async (t) => {
     const lab = await openLine(t, subscriber('map-e'));
     await lab.lan.probe.startStream({ host: SECOND_SERVER });
-    await connect(lab, lab.lan, 200);
+    await lab.lan.probe.holdConnections(200);
     knock(lab.server, 3);
     (await doctor(lab.ce)).blames(
       'pool',
       'warn',
       /200 of 252 ports are in use toward tcp 203.0.113.2:9000 -> look at 192.168.1.2/,
     );
-    await connect(lab, lab.lan, 46);
+    await lab.lan.probe.holdConnections(46);
     lab.lan.attempt(['socat', '-u', '-', `IP4-SENDTO:${SERVER}:50`], 'not really ESP');
     const verdict = await doctor(lab.ce);
     verdict

@@ -85,6 +85,17 @@ async function converse(data: Buffer | undefined, { host = SERVER, port, localAd
   return Buffer.concat(await socket.toArray());
 }
 
+const held: object[] = [];
+
+/** Opens TCP connections and never closes its end. NAT may take a closed one's port when the pool is nearly full. */
+export async function holdConnections(count: number, { host = SERVER, port = WHOAMI_PORT, localAddress }: Target = {}) {
+  for (let left = count; left > 0; left--) {
+    const socket = connect({ host, port, localAddress, allowHalfOpen: true });
+    await once(socket, 'connect');
+    held.push(socket.on('error', () => {}).resume());
+  }
+}
+
 /** One try; undefined if no answer comes. */
 export async function whoami(protocol: 'tcp' | 'udp', target: Target = {}): Promise<Seen | undefined> {
   const to = { port: WHOAMI_PORT, ...target };
