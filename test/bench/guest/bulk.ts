@@ -1,10 +1,14 @@
 /** The instructions that a router spends on one full TCP segment, with GRO on. */
 import assert from 'node:assert/strict';
+import { setFlagsFromString } from 'node:v8';
 import { Flow, otherSide } from '../../guests/merged/flow';
 import type { Path } from '../../guests/merged/frames';
 import { type Side, Wire } from '../../guests/merged/wire';
 import type { Lab } from '../../lab/support/lab';
 import type { Machine } from '../../lab/support/machine';
+
+// The sender's cost is subtracted, so it must not change when V8 optimises it or gives that up.
+setFlagsFromString('--no-opt');
 
 /** About what a driver hands over in one poll. */
 const TRAIN = 32;
@@ -61,6 +65,7 @@ export async function measureBulk(lab: Lab, path: Path) {
   wires.lan.configure('gro off');
   lab.ce.run('tc qdisc add dev lan0 ingress');
   const tester = cost(flow, 'lan', addSink(lab.ce, 'lan0'));
+  console.log(`The tester takes ${tester} for a segment`);
   for (const each of Object.values(costs)) [each.up, each.down] = [each.up - tester, each.down - tester];
   return costs;
 }
