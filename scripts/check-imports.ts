@@ -25,7 +25,7 @@ const LAYERS = [
 ];
 
 /** The folders of src/datapath/, likewise. The last is a role. */
-const STEPS = ['packet', 'mapping', 'fragments', 'icmp', 'translate', 'tunnel', 'ce'];
+const STEPS = ['packet', 'mapping', 'fragments', 'icmp', 'translate', 'tunnel', 'cache', 'ce'];
 
 function* wrongWay(order: readonly string[], file: string, own: string, targets: readonly string[]): Generator<string> {
   if (!order.includes(own)) yield `${file}: ${own} has no place in scripts/check-imports.ts`;

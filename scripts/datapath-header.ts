@@ -27,6 +27,7 @@ ${Object.entries(shared.CONSTANTS)
   .join('\n')}
 enum counter { ${counters.join(', ').toUpperCase()}, COUNTERS };
 ${struct('softwire', shared.SOFTWIRE)}
+${struct('cache', shared.CACHE)}
 /* The settings begin with the softwire's. */
 union config { struct softwire softwire; ${struct('', shared.CONFIG)} };
 ${struct('fmr', shared.FMR)}

@@ -12,6 +12,8 @@ export const EVENTS = {
   errors_received: 'incoming ICMP errors, which also count as received packets',
   relay_unreachable: 'those of them that say that the IPv6 network cannot deliver to the relay or a peer',
   packet_too_big: 'Packet Too Big messages from the IPv6 network',
+  tx_cached: 'sent packets that the flow cache carried',
+  rx_cached: 'received packets that the flow cache carried',
   unused_ecn: 'tunnel packets with an ECN combination that RFC 6040 calls unused',
 } as const;
 

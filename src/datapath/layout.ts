@@ -31,6 +31,16 @@ export const SOFTWIRE = {
   chains: 'u32',
 } as const satisfies Layout;
 
+/** The flow cache's settings. */
+export const CACHE = {
+  /** 0 turns it off. */
+  buckets: 'u32',
+  /** The bits that it takes to number the CPUs. */
+  cpu_bits: 'u32',
+  /** Random bits, which key the hash. */
+  secret: 'ipv6',
+} as const satisfies Layout;
+
 /** The CE's settings. */
 export const CONFIG = {
   ...SOFTWIRE,
@@ -68,6 +78,8 @@ export const CONFIG = {
   gateway: 'ipv6',
   relay_by_gateway: 'flag',
   peers_by_gateway: 'flag',
+
+  ...CACHE,
 } as const satisfies Layout;
 
 export const FMR = {
@@ -103,6 +115,13 @@ export const CONSTANTS = {
   CHAINS_PASS: 0,
   CHAINS_FLATTEN: 1,
   CHAINS_DROP: 2,
+  /** The flows in a bucket of the flow cache, and the packets that can be on their way to teach it. */
+  CACHE_WAYS: 4,
+  CACHE_BUCKET_SIZE: 368,
+  CACHE_TICKETS: 4096,
+  CACHE_TICKET_SIZE: 32,
+  /** The mark by which nftables keeps a packet's flow out of the cache. It is taken off again. */
+  CACHE_REFUSAL: 0x6d000000,
 } as const;
 
 /** Locally administered, and never on a wire. */

@@ -53,7 +53,9 @@ export function stepsToPlan(host: Host, line: Line, plan: Plan, seen: Observatio
     ...addRouteSteps(host, wanted, routes),
     ...wanted.flatMap((route) => (route.destination === 'default' ? defaultRouteSteps(host, route, wan, routes) : [])),
   ];
+  const strays = strayFilterSteps(host, seen, slot, plan);
   return [
+    ...strays.early,
     ...programSteps(host, plan, seen),
     ...deviceSteps(host, plan, seen.links),
     ...rules,
@@ -65,7 +67,7 @@ export function stepsToPlan(host: Host, line: Line, plan: Plan, seen: Observatio
     ...removals,
     ...(bared ? additions : []),
     ...strayRouteSteps(host, { ...seen, routes }, { name: line.name, slot, wanted }),
-    ...strayFilterSteps(host, seen, slot, wan),
+    ...strays.late,
   ];
 }
 
@@ -82,8 +84,10 @@ export function stepsToNothing(host: Host, name: string, seen: Observation, keep
           allFlowsStep(host, [formatIPv4(innerAddress(slot)), ...addresses]),
         ];
   const isLast = [...peersOf(seen.links).keys()].every((other) => other === slot);
+  const { early, late } = strayFilterSteps(host, seen, slot);
   return [
-    ...strayFilterSteps(host, seen, slot),
+    ...early,
+    ...late,
     ...deletion,
     ...removeTableSteps(host, tableName(name)),
     ...proxySteps(host, seen, slot),

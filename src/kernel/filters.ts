@@ -13,7 +13,7 @@ import { run, runAll } from './tools';
 /** Late, so that a shaper's filter on the WAN sees the traffic first. */
 const FIRST_PREF = 60000;
 
-export type Program = 'out_fast' | 'out_slow' | 'in_fast' | 'in_slow';
+export type Program = 'out_fast' | 'out_slow' | 'in_fast' | 'in_slow' | 'out_cache' | 'in_learn';
 
 /** The part of a filter's name that says which program it holds. */
 export const infixOf = (program: Program): string => `-${program}-`;
@@ -27,12 +27,17 @@ interface Place {
 }
 
 /** A filter is replaced by its place, whatever it is called, so the places stay those of the first release. */
-function placesOf({ peer, wan, slot }: Plan): Place[] {
+function placesOf({ peer, wan, slot, cache }: Plan): Place[] {
+  const onLans = (program: Program, hook: Place['hook']): Place[] =>
+    cache.devices.map((device) => ({ program, device, hook, protocol: 'ip', pref: FIRST_PREF + slot }));
+  // Whatever consumes the cache's copies comes before what sends them.
   return [
+    ...onLans('in_learn', 'egress'),
     { program: 'in_slow', device: peer, hook: 'egress', protocol: 'ipv6', pref: 1 },
     { program: 'in_fast', device: wan, hook: 'ingress', protocol: 'ipv6', pref: FIRST_PREF + slot },
     { program: 'out_slow', device: peer, hook: 'ingress', protocol: 'all', pref: 2 },
     { program: 'out_fast', device: peer, hook: 'ingress', protocol: 'ip', pref: 1 },
+    ...onLans('out_cache', 'ingress'),
   ];
 }
 
@@ -64,11 +69,12 @@ function makeWayStep(host: Host, wan: string, kind: HookKind, harmless: HookKind
 }
 
 /** `replace` keeps a qdisc that is there, and SQM may have added or removed its own since the WAN was observed. */
-function hookCommands({ peer, wan }: Plan, { hooks }: Observation, wanHook: HookKind | undefined): string[][] {
+function hookCommands({ peer, wan, cache }: Plan, { hooks }: Observation, wanHook: HookKind | undefined): string[][] {
   return [
     ...(hooks.get(peer) === 'ingress' ? [['qdisc', 'delete', 'dev', peer, 'ingress']] : []),
     ...(hooks.get(peer) === 'clsact' ? [] : [['qdisc', 'add', 'dev', peer, 'clsact']]),
     ...(wanHook ? [['qdisc', 'replace', 'dev', wan, wanHook]] : []),
+    ...cache.devices.map((device) => ['qdisc', 'replace', 'dev', device, 'clsact']),
   ];
 }
 
@@ -89,41 +95,63 @@ export function programSteps(host: Host, plan: Plan, seen: Observation): Step[] 
 
   const attach = (pins: string): void => {
     if (wanHook && !present) noteBorrowed(host, plan.wan, true);
+    for (const device of plan.cache.devices) if (!seen.hooks.has(device)) noteBorrowed(host, device, true);
     const filters = places.map((place) => {
       const pin = `${pins}/${label(place)}`;
-      host.rename(`${pins}/mapce_${place.program}`, pin);
+      if (!host.exists(pin)) host.rename(`${pins}/mapce_${place.program}`, pin);
       const where = ['dev', place.device, place.hook, 'pref', `${place.pref}`, 'handle', '1'];
       return ['filter', 'replace', ...where, 'protocol', place.protocol, 'bpf', 'da', 'pinned', pin];
     });
     runAll(host, 'tc', [...hookCommands(plan, seen, wanHook), ...filters]);
   };
-  const action = `load the eBPF programs on ${plan.peer}${wanHook ? ` and ${plan.wan}` : ''}`;
+  const devices = [plan.peer, ...(wanHook ? [plan.wan] : []), ...plan.cache.devices];
+  const action = `load the eBPF programs on ${devices.join(' and ')}`;
   return [...clearing, step('programs', action, () => attach(loadPrograms(host, plan, programs, seen)))];
 }
 
-/** Removes the WAN filters of domains that are gone, and of `slot` from every device but `keep`. */
-export function strayFilterSteps(host: Host, seen: Observation, slot: number | undefined, keep?: string): Step[] {
+const isCaches = ({ name = '' }: Filter): boolean =>
+  name.includes(infixOf('out_cache')) || name.includes(infixOf('in_learn'));
+
+/**
+ * Removes the filters of domains that are gone, and those of `slot` that `plan` has no place for. `early` are the
+ * cache's, which must not outlive the programs that they work with.
+ */
+export function strayFilterSteps(
+  host: Host,
+  seen: Observation,
+  slot: number | undefined,
+  plan?: Plan,
+): { early: Step[]; late: Step[] } {
   const peers = peersOf(seen.links);
-  const isStray = ({ device, name = '' }: Filter): boolean => {
+  const kept = plan ? [plan.wan, ...plan.cache.devices] : [];
+  const isStray = (filter: Filter): boolean => {
+    const { device, name = '' } = filter;
     const owner = slotOf(name);
     if (owner === undefined || slotOf(device) !== undefined) return false;
-    return owner === slot ? device !== keep : !peers.has(owner);
+    if (owner !== slot) return !peers.has(owner);
+    return isCaches(filter) ? !plan?.cache.devices.includes(device) : device !== plan?.wan;
   };
-  const removals = seen.filters.filter(isStray).map(({ device, pref }) => {
-    const argv = ['tc', 'filter', 'delete', 'dev', device, 'ingress', 'pref', `${pref}`];
-    return commandStep(host, 'programs', `remove the filter on ${device}`, argv);
-  });
-  const isIdle = (wan: string): boolean =>
-    wan !== keep && seen.filters.every((filter) => filter.device !== wan || isStray(filter));
+  const removal = ({ device, hook, pref }: Filter): Step => {
+    const argv = ['tc', 'filter', 'delete', 'dev', device, hook, 'pref', `${pref}`];
+    return commandStep(host, 'programs', `remove the filter on ${device}${hook === 'egress' ? "'s egress" : ''}`, argv);
+  };
+  const strays = seen.filters.filter(isStray);
+  // One place cannot hold two protocols, so a device that changes its role is cleared first too.
+  const isEarly = (filter: Filter): boolean => isCaches(filter) || kept.includes(filter.device);
+  const isIdle = (device: string): boolean =>
+    !kept.includes(device) && seen.filters.every((filter) => filter.device !== device || isStray(filter));
   const returns = loadBorrowed(host)
     .qdiscs.filter(isIdle)
-    .map((wan) =>
-      step('programs', `remove the ingress qdisc of ${wan}`, () => {
-        const kind = seen.hooks.get(wan);
-        if (kind === 'ingress' || (kind && !hasEgressFilters(host, wan)))
-          run(host, ['tc', 'qdisc', 'delete', 'dev', wan, kind]);
-        noteBorrowed(host, wan, false);
-      }),
-    );
-  return [...removals, ...returns];
+    .map((device) => {
+      const kind = seen.hooks.get(device);
+      return step('programs', `remove the ${kind ?? 'ingress'} qdisc of ${device}`, () => {
+        if (kind === 'ingress' || (kind && !hasEgressFilters(host, device)))
+          run(host, ['tc', 'qdisc', 'delete', 'dev', device, kind]);
+        noteBorrowed(host, device, false);
+      });
+    });
+  return {
+    early: strays.filter(isEarly).map(removal),
+    late: [...strays.filter((filter) => !isEarly(filter)).map(removal), ...returns],
+  };
 }

@@ -54,7 +54,7 @@ function askAtOnce(host: Host, places: readonly Place[]): string[] {
   return status === 0 && lines.length === places.length + 1 ? lines : [];
 }
 
-/** `observeHooks` reads the egress of mapce's own devices only. */
+/** Of other devices' egress filters, `observeHooks` keeps only mapce's own. */
 export function hasEgressFilters(host: Host, device: string): boolean {
   return host.exec(['tc', ...showFilters({ device, hook: 'egress' })]).stdout.trim() !== '';
 }
@@ -62,7 +62,7 @@ export function hasEgressFilters(host: Host, device: string): boolean {
 export function observeHooks(host: Host, devices: readonly string[]): Hooks {
   const places = devices.flatMap((device): Place[] => [
     { device, hook: 'ingress' },
-    ...(slotOf(device) === undefined ? [] : [{ device, hook: 'egress' } as const]),
+    { device, hook: 'egress' },
   ]);
   const [listing, ...answers] = askAtOnce(host, places);
   const qdiscs = (listing ? JSON.parse(listing) : query(host, ['tc'], [QDISCS])[0]) as { kind: string; dev: string }[];
@@ -81,5 +81,7 @@ export function observeHooks(host: Host, devices: readonly string[]): Hooks {
         programId: options?.prog?.id,
       }));
   });
-  return { hooks, filters };
+  const matters = ({ device, hook, name = '' }: Filter): boolean =>
+    hook === 'ingress' || (slotOf(device) ?? slotOf(name)) !== undefined;
+  return { hooks, filters: filters.filter(matters) };
 }

@@ -17,6 +17,9 @@ export interface Link {
   readonly mtu: number;
   readonly link_type: string;
   readonly address?: string;
+  readonly qdisc?: string;
+  /** The bridge or the like that it is a port of. */
+  readonly master?: string;
   /** The other end of a veth pair. */
   readonly link?: string;
   readonly addr_info: readonly { readonly family: string; readonly local: string; readonly prefixlen: number }[];

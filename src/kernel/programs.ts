@@ -11,11 +11,14 @@ import {
   OBJECT_FILE,
   swapEntries,
 } from '../datapath/encode';
+import type { CONFIG, Values } from '../datapath/layout';
 import { MapceError } from '../errors';
 import type { Host } from '../host/host';
+import { cacheMaps } from '../plan/cache';
 import { digest } from '../plan/digest';
 import type { Plan } from '../plan/plan';
 import { runDirectory } from '../state/directory';
+import { cpuBits, newSecret } from './cache';
 import { chainTreatment } from './chains';
 import { findLink, type Link, type Observation } from './observe';
 import { readSysctl } from './sysctl';
@@ -29,24 +32,29 @@ export interface Programs {
   /** Changes with the object, its settings and its tables. */
   readonly digest: string;
   readonly object: Uint8Array;
-  readonly config: Uint8Array;
+  readonly config: Values<typeof CONFIG>;
 }
 
 export function preparePrograms(host: Host, plan: Plan, links: readonly Link[]): Programs {
   const object = host.readBytes(`${host.home}/${OBJECT_FILE}`);
   if (!object) throw new MapceError(`${host.home}/${OBJECT_FILE} is missing; install mapce again`);
   const index = (name: string): number => findLink(links, name)?.ifindex ?? 0;
-  const config = encodeConfig({
+  const { buckets, devices } = plan.cache;
+  const config = {
     ...plan.datapath,
     chains: chainTreatment(readSysctl(host, 'kernel/osrelease') ?? ''),
     map_ifindex: index(plan.device),
     peer_ifindex: index(plan.peer),
     wan_ifindex: index(plan.wan),
-  });
+    buckets,
+    cpu_bits: buckets && cpuBits(host),
+    secret: 0n,
+  };
   // The build ends the object with its checksum. QuickJS is too slow to read all of it at each renewal.
   const code = object.subarray(-CHECKSUM_BYTES);
   const swaps = [...(plan.pool?.swaps ?? [])].flat();
-  return { object, config, digest: digest(code, config, fmrWords(plan.domain.fmrs), swaps) };
+  const tables = [fmrWords(plan.domain.fmrs), swaps, devices.map(index)];
+  return { object, config, digest: digest(code, encodeConfig(config), ...tables) };
 }
 
 /** The counters of the programs on `peer`, unless another version of mapce laid them out. */
@@ -86,6 +94,17 @@ function tableCalls({ domain, pool }: Plan, maps: string): Call[] {
   return [...batches.values()].map((input) => ({ argv: ['bpftool', 'batch', 'file', '-'], input }));
 }
 
+/** Returns the arguments that put the maps in place of the object's. Each load starts with an empty cache. */
+function createCacheMaps(host: Host, { cache }: Plan, pins: string): string[] {
+  const maps = cacheMaps(cache);
+  const commands = maps.map(
+    ({ name, size, entries }) =>
+      `map create "${pins}/${name}" type array key 4 value ${size} entries ${entries} name ${name}\n`,
+  );
+  if (maps.length > 0) run(host, ['bpftool', 'batch', 'file', '-'], commands.join(''));
+  return maps.flatMap(({ name }) => ['map', 'name', name, 'pinned', `${pins}/${name}`]);
+}
+
 /** Also clears what a killed run left. */
 export function removePins(host: Host): void {
   const directory = runDirectory(host);
@@ -106,10 +125,12 @@ export function loadPrograms(host: Host, plan: Plan, programs: Programs, seen: O
   const counters = countersMapId(host, seen, plan.peer);
   const reuse = counters === undefined ? [] : ['map', 'name', COUNTERS_MAP, 'id', `${counters}`];
   removePins(host);
-  configureObject(programs.object, programs.config);
+  const secret = plan.cache.buckets > 0 ? newSecret(host) : 0n;
+  configureObject(programs.object, encodeConfig({ ...programs.config, secret }));
   host.writeFile(file, programs.object);
   host.makeDirectory(pins);
   run(host, ['mount', '-t', 'bpf', 'bpf', pins]);
+  reuse.push(...createCacheMaps(host, plan, pins));
   const argv = ['bpftool', 'prog', 'loadall', file, `${pins}/programs`, ...reuse, 'pinmaps', `${pins}/maps`];
   const fillings: Call[] = [];
   runTogether(host, [{ argv }], () => fillings.push(...tableCalls(plan, `${pins}/maps`)));

@@ -8,6 +8,7 @@ import { leaseRoutes } from '../plan/routes';
 import type { Line } from '../state/line';
 import { withLock } from '../state/lock';
 import { forgetLine, lineNames, linePath, loadLine, storeLine } from '../state/store';
+import { chooseCache } from './cache';
 import { chooseSlot, createDevices, creationSteps, heldSlot } from './device';
 import { stepsToNothing, stepsToPlan } from './differences';
 import { keepGro } from './gro';
@@ -21,6 +22,8 @@ export interface Outcome {
   /** What was done, in the imperative. Empty if the kernel already matched. */
   readonly changes: string[];
   readonly warnings: string[];
+  /** Whether the line's flow cache is on. */
+  cached?: boolean;
 }
 
 export interface Options {
@@ -35,7 +38,7 @@ function planFor(host: Host, line: Line, domain: Domain, seen: Observation, { st
   const conflict = strict && mtuConflict(domain, line.settings, wan);
   if (conflict) throw new MapceError(conflict);
   const slot = chooseSlot(seen.links, line.name);
-  const plan = makePlan(line.name, domain, line.settings, wan, slot);
+  const plan = makePlan(line.name, domain, line.settings, wan, slot, chooseCache(line, seen, slot, strict));
   const [mine] = plan.routes;
   const rival = seen.routes.find(
     (route) => route.ours && route.destination === mine?.destination && route.device !== plan.peer,
@@ -117,6 +120,7 @@ function applyLine(host: Host, line: Line, options: Options): Outcome {
   }
   const plan = planFor(host, line, line.domain, seen, options);
   outcome.warnings.push(...plan.warnings);
+  outcome.cached = plan.cache.buckets > 0;
   try {
     const apply = (previous: Line | undefined): void => applyPlan(host, line, plan, seen, previous, outcome);
     if (options.transient) apply(loadLine(host, line.name));

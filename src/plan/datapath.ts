@@ -1,5 +1,5 @@
 /** The eBPF programs' settings, as far as they follow from the plan. */
-import type { CONFIG, Values } from '../datapath/layout';
+import type { CACHE, CONFIG, Values } from '../datapath/layout';
 import { contains6, prefix4, prefix6 } from '../map/address';
 import { portCount } from '../map/ports';
 import type { Domain, Prefix6 } from '../map/types';
@@ -9,7 +9,7 @@ import type { Settings } from './settings';
 import { chooseNextHop, relayPrefix, type Wan } from './wan';
 
 /** What depends on the running kernel is added last. */
-export type DatapathConfig = Omit<Values<typeof CONFIG>, `${string}_ifindex` | 'chains'>;
+export type DatapathConfig = Omit<Values<typeof CONFIG>, `${string}_ifindex` | 'chains' | keyof typeof CACHE>;
 
 const ALL_ONES = (1n << 128n) - 1n;
 const WELL_KNOWN_PREFIX = 0x0064ff9bn << 96n;

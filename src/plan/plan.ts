@@ -4,6 +4,7 @@ import { MapceError } from '../errors';
 import { formatIPv4, formatIPv6 } from '../map/address';
 import { intersectPortRanges, joinPortRanges } from '../map/ports';
 import type { Domain, IPv4 } from '../map/types';
+import { type Cache, NO_CACHE } from './cache';
 import { type DatapathConfig, hasHairpin, planDatapath } from './datapath';
 import { reservedBy, usableForwards } from './forwards';
 import { deviceName, isInnerRange, peerName, tableName } from './names';
@@ -27,6 +28,7 @@ export interface Plan {
   readonly routes: readonly Route[];
   readonly nat: Nat;
   readonly pool?: Pool;
+  readonly cache: Cache;
   readonly datapath: DatapathConfig;
   readonly warnings: readonly string[];
 }
@@ -59,7 +61,14 @@ function checkAssignable({ ipv4, ports }: Domain): void {
   }
 }
 
-export function makePlan(name: string, domain: Domain, settings: Settings, wan: Wan, slot: number): Plan {
+export function makePlan(
+  name: string,
+  domain: Domain,
+  settings: Settings,
+  wan: Wan,
+  slot: number,
+  cache = NO_CACHE,
+): Plan {
   checkAssignable(domain);
   const pool = poolOf(domain, settings);
   if (pool && !settings.nat) {
@@ -89,9 +98,11 @@ export function makePlan(name: string, domain: Domain, settings: Settings, wan: 
       forwards: settings.nat ? usableForwards(settings, pool) : [],
       hairpin: hasHairpin(domain, settings),
       reflected: pool ? intersectPortRanges(reflected, pool.reserved) : reflected,
+      cached: cache.devices,
     },
     pool,
+    cache,
     datapath: planDatapath(domain, settings, { wan, slot, mtu, pool }),
-    warnings: [...(pool?.warnings ?? []), ...(conflict ? [conflict] : [])],
+    warnings: [...(pool?.warnings ?? []), ...(conflict ? [conflict] : []), ...cache.obstacles],
   };
 }

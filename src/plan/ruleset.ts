@@ -1,13 +1,14 @@
-/** The nftables table of one domain. Its chains are all of type nat, so only a flow's first packet pays for them. */
+/** The nftables table of one domain. Without the flow cache its chains are all of type nat, so only a flow's first packet pays. */
 import { CONSTANTS } from '../datapath/layout';
 import { formatIPv4, formatPrefix4 } from '../map/address';
 import { formatPortRanges } from '../map/ports';
 import type { PortRange, Prefix4 } from '../map/types';
+import { refusalRules } from './cache';
 import { digestText } from './digest';
 import { aliasAddress, innerAddress } from './names';
 import type { Pool } from './pool';
 import type { Forward } from './settings';
-import { CROWD_TIMEOUTS, crowdRules, METERS, TIMEOUTS } from './timeouts';
+import { CROWD_TIMEOUTS, crowdRules, METERS, timeoutsFor } from './timeouts';
 
 export const UNSOLICITED_COUNTER = 'unsolicited';
 
@@ -24,6 +25,8 @@ export interface Nat {
   readonly hairpin: boolean;
   /** Ports whose packets from the LAN are left to the firewall. */
   readonly reflected: readonly PortRange[];
+  /** The LAN devices with the flow cache. */
+  readonly cached: readonly string[];
 }
 
 /** What a kernel may lack. Those for small flash have no per-flow timeouts. */
@@ -52,6 +55,7 @@ const CHAINS = {
   'early-postrouting': 'type nat hook postrouting priority -110',
   postrouting: 'type nat hook postrouting priority 99',
   'late-postrouting': 'type nat hook postrouting priority 199',
+  uncached: 'type filter hook postrouting priority 299',
   timeouts: '',
   crowds: '',
 };
@@ -134,7 +138,7 @@ function unsharedRules(nat: Nat, { sockets }: Features): Rules {
 }
 
 /** Each flow gets one timeout only: whether a second would replace the first depends on the kernel's version. */
-function withTimeouts(rules: Rules, { device, pool }: Nat): Rules {
+function withTimeouts(rules: Rules, { device, pool, cached }: Nat): Rules {
   const leaves = `oifname "${device}"`;
   const { detect = [], shorten = [] } = pool ? crowdRules(pool.size) : {};
   return {
@@ -142,12 +146,12 @@ function withTimeouts(rules: Rules, { device, pool }: Nat): Rules {
     prerouting: [`iifname "${device}" jump timeouts`, ...(rules.prerouting ?? [])],
     'early-postrouting': [...detect.map((match) => `${leaves} ${match} goto crowds`), `${leaves} jump timeouts`],
     crowds: shorten,
-    timeouts: TIMEOUTS.map(({ name, match }) => `${match} ct timeout set "${name}"`),
+    timeouts: timeoutsFor(cached.length > 0).map(({ name, match }) => `${match} ct timeout set "${name}"`),
   };
 }
 
-function objectsOf({ timeouts, crowds }: Rules): string[] {
-  const policies = [...(timeouts ? TIMEOUTS : []), ...(crowds?.length ? CROWD_TIMEOUTS : [])];
+function objectsOf({ timeouts, crowds }: Rules, { cached }: Nat): string[] {
+  const policies = [...(timeouts ? timeoutsFor(cached.length > 0) : []), ...(crowds?.length ? CROWD_TIMEOUTS : [])];
   return [
     `counter ${UNSOLICITED_COUNTER} { }`,
     ...policies.map(
@@ -162,7 +166,8 @@ function objectsOf({ timeouts, crowds }: Rules): string[] {
 
 export function renderRuleset(nat: Nat, features: Features): Ruleset {
   const basic = nat.pool ? sharedRules(nat, nat.pool) : unsharedRules(nat, features);
-  const rules = features.timeouts ? withTimeouts(basic, nat) : basic;
+  const timed = features.timeouts ? withTimeouts(basic, nat) : basic;
+  const rules = { ...timed, uncached: refusalRules(nat.device, nat.cached) };
   const all = Object.values(rules).flat();
   const digest = digestText(all.join());
   const chains = (Object.keys(CHAINS) as Chain[]).flatMap((chain) =>
@@ -176,6 +181,6 @@ export function renderRuleset(nat: Nat, features: Features): Ruleset {
   );
   // Flushing keeps the counter, the meters and the timeouts, which running flows refer to.
   const lines = [`add table ip ${nat.table}`, `flush table ip ${nat.table}`, `table ip ${nat.table} {`];
-  lines.push(...[...objectsOf(rules), ...chains].map((line) => `  ${line}`), '}\n');
+  lines.push(...[...objectsOf(rules, nat), ...chains].map((line) => `  ${line}`), '}\n');
   return { text: lines.join('\n'), digest, ruleCount: all.length };
 }

@@ -35,6 +35,11 @@ export interface Settings {
   readonly zeroClass?: boolean;
   /** Turns fraglist GRO off on the router's devices while the line is up. */
   readonly plainGro?: boolean;
+  /** The LAN devices that get the flow cache, and the flows that it holds. */
+  readonly offload?: readonly string[];
+  readonly offloadFlows?: number;
+  /** Devices on which a shaper is set up to run, though it may not have started yet. */
+  readonly shaped?: readonly string[];
   /** The next hop on the WAN for as long as no IPv6 route leads to the relay. */
   readonly gateway?: IPv6;
   /** Delegated prefixes to route as unreachable, so that their unused subnets cannot loop (RFC 7084 WPD-5). */

@@ -26,16 +26,20 @@ const udpTimeout = (name: string, first: number, full: number): Timeout => ({
   policy: `unreplied: ${first}, replied: ${full}`,
 });
 
+export const ESTABLISHED_SECONDS = 7440;
+const TCP = `established: ${ESTABLISHED_SECONDS}, syn_sent: 240, syn_recv: 240, fin_wait: 240, close_wait: 240, last_ack: 240`;
+/** Conntrack sees only samples of a cached stream, so to it some data always seems unacknowledged. */
+const SAMPLED_TCP = `${TCP}, unack: ${ESTABLISHED_SECONDS}, retrans: ${ESTABLISHED_SECONDS}`;
+
 /** RFC 4787 REQ-5 and RFC 5382 REQ-5. DNS may be shorter, and must be: one resolver would drain the pool. */
-export const TIMEOUTS: readonly (Timeout & { readonly match: string })[] = [
-  ...UDP.map(({ name, match, seconds }) => ({ ...udpTimeout(name, seconds, seconds), match })),
-  {
-    name: 'tcp-flows',
-    protocol: 'tcp',
-    match: 'meta l4proto tcp',
-    policy: 'established: 7440, syn_sent: 240, syn_recv: 240, fin_wait: 240, close_wait: 240, last_ack: 240',
-  },
-];
+export function timeoutsFor(hasCache: boolean): (Timeout & { readonly match: string })[] {
+  // nftables does not change a policy that exists, so each has a name of its own.
+  const [name, policy] = hasCache ? ['tcp-sampled', SAMPLED_TCP] : ['tcp-flows', TCP];
+  return [
+    ...UDP.map(({ name, match, seconds }) => ({ ...udpTimeout(name, seconds, seconds), match })),
+    { name, protocol: 'tcp', match: 'meta l4proto tcp', policy },
+  ];
+}
 
 export const CROWD_TIMEOUTS: readonly Timeout[] = UDP.flatMap(({ name, seconds }) => [
   udpTimeout(`${name}-brief`, BRIEF_SECONDS, seconds),

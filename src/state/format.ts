@@ -89,6 +89,9 @@ function lineSchema(): v.GenericSchema<unknown, Line> {
     encapLimit: v.optional(upTo(255)),
     plainGro: v.optional(v.boolean()),
     zeroClass: v.optional(v.boolean()),
+    offload: v.optional(v.array(word)),
+    offloadFlows: v.optional(upTo(0x10000)),
+    shaped: v.optional(v.array(v.string())),
     gateway: v.optional(ipv6),
     unreachable: v.optional(v.array(prefix6)),
   });

@@ -4,7 +4,7 @@ import type { PortRange } from '../map/types';
 import { MAIN_TABLE } from '../plan/routes';
 import type { Egress } from './egress';
 import type { PoolStatus } from './ports';
-import type { DomainStatus, ForwardStatus, LeaseStatus } from './status';
+import type { DomainStatus, ForwardStatus, LeaseStatus, OffloadStatus } from './status';
 
 type Row = readonly [label: string, value: string | undefined];
 
@@ -59,6 +59,10 @@ function detour({ by, device, gateway, table = MAIN_TABLE }: Egress): string | u
   return `IPv4 leaves by ${way}, not by this line`;
 }
 
+export function describeOffload({ devices, share }: OffloadStatus): string {
+  return devices.length > 0 ? `on ${devices.join(', ')}; it carried ${Math.floor(share * 100)}% of the packets` : 'off';
+}
+
 function lease({ renews_in: renewal, expires_in: expiry }: LeaseStatus): string {
   const renews = renewal === undefined ? '' : `renews in ${formatDuration(renewal)}, `;
   return `${renews}${expiry === undefined ? 'never expires' : `expires in ${formatDuration(expiry)}`}`;
@@ -97,6 +101,7 @@ export function renderDomain(domain: DomainStatus): string {
     ...derived(domain),
     ...(domain.pool ? pool(domain.pool) : []),
     ...(domain.forwards ?? []).map(forward),
+    ['flow cache', domain.offload && describeOffload(domain.offload)],
     ['fraglist gro', domain.plain_gro?.length ? `turned off on ${domain.plain_gro.join(', ')}` : undefined],
     ['lease', domain.lease ? lease(domain.lease) : source === 'static' ? 'none (static)' : source && 'none'],
     ...(domain.counters ? traffic(domain.counters) : []),

@@ -1,5 +1,6 @@
 /** What `status --json` prints. */
 import type { Counters } from '../datapath/counters';
+import { CONSTANTS } from '../datapath/layout';
 import { faultOf } from '../errors';
 import { type Host, uptime } from '../host/host';
 import { heldSlot } from '../kernel/device';
@@ -12,6 +13,7 @@ import { requireRoot } from '../kernel/tools';
 import { formatIPv4, formatPrefix6 } from '../map/address';
 import { type DomainSummary, summarize } from '../map/summary';
 import type { PortRange } from '../map/types';
+import { cacheMaps } from '../plan/cache';
 import { deviceName, peerName, tableName } from '../plan/names';
 import { type Plan, poolOf } from '../plan/plan';
 import type { Lease, Line, Problem } from '../state/line';
@@ -36,6 +38,18 @@ export interface ForwardStatus {
   readonly host_ports: PortRange;
 }
 
+export interface OffloadStatus {
+  /** With none the cache is off. */
+  readonly devices: readonly string[];
+  /** The flows that it can hold, and the kernel memory that this takes. */
+  readonly flows: number;
+  readonly bytes: number;
+  /** Its part of all packets sent and received, from 0 to 1. */
+  readonly share: number;
+  /** Why it does not serve a device that was asked for. These are among the warnings too. */
+  readonly obstacles: readonly string[];
+}
+
 /** The keys of `calc --json` are there whenever the line has a domain. */
 export interface DomainStatus extends Partial<DomainSummary> {
   readonly name: string;
@@ -51,6 +65,8 @@ export interface DomainStatus extends Partial<DomainSummary> {
   readonly table?: number;
   /** The devices on which fraglist GRO was turned off, if the line asks for that. */
   readonly plain_gro?: readonly string[];
+  /** The flow cache, if the line asks for it. */
+  readonly offload?: OffloadStatus;
   readonly egress?: Egress;
   readonly forwards?: readonly ForwardStatus[];
   readonly lease?: LeaseStatus;
@@ -68,6 +84,17 @@ function leaseStatus(host: Host, { prefix, server, renewAt, expiresAt }: Lease):
   const left = (time?: number): number | undefined =>
     time === undefined ? undefined : Math.max(0, Math.round(time - now));
   return { prefix: formatPrefix6(prefix), server, renews_in: left(renewAt), expires_in: left(expiresAt) };
+}
+
+export function offloadStatus({ cache }: Plan, counters: Counters | undefined): OffloadStatus {
+  const { tx_packets = 0, rx_packets = 0, tx_cached = 0, rx_cached = 0 } = counters ?? {};
+  return {
+    devices: cache.devices,
+    flows: cache.buckets * CONSTANTS.CACHE_WAYS,
+    bytes: cacheMaps(cache).reduce((sum, { size, entries }) => sum + size * entries, 0),
+    share: (tx_cached + rx_cached) / (tx_packets + rx_packets || 1),
+    obstacles: cache.obstacles,
+  };
 }
 
 function health(host: Host, line: Line, seen: Observation): { problem?: Problem; plan?: Plan } {
@@ -119,6 +146,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
     metric: settings.metric,
     table: settings.table,
     plain_gro: settings.plainGro ? plainGroDevices(host, seen.links) : undefined,
+    offload: settings.offload && plan && offloadStatus(plan, counters),
     egress: readEgress(host, line),
     forwards: plan?.nat.forwards.map(({ protocol, ports, host, hostPorts }) => ({
       protocol,

@@ -20,11 +20,11 @@ export const natPair: Pairing = (router, host) => {
     type nat hook postrouting priority srcnat; oifname wan0 masquerade; }; }'`);
 };
 
-export function meshPair(mode: Mode): Pairing {
+export function meshPair(mode: Mode, ...flags: string[]): Pairing {
   return (router, host) => {
     const { prefix, rule } = subscriber(mode, host);
     router.command = ON_QUICKJS;
-    router.up({ prefix, rule: `${rule},fmr` }, '--reserve', `${PORT}`);
+    router.up({ prefix, rule: `${rule},fmr` }, '--reserve', `${PORT}`, ...flags);
   };
 }
 

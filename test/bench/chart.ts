@@ -4,8 +4,8 @@ import { shown } from './report';
 import { DIRECTIONS } from './rig';
 
 const WIDTH = 720;
-const LEFT = 130;
-const LONGEST = 470;
+const LEFT = 180;
+const LONGEST = 420;
 const BAR = 22;
 const STEP = 28;
 const TOP = 52;

@@ -9,11 +9,17 @@ export const MODES = ['map-t', 'map-e'] as const;
 /** A router that forwards in user space returns the clock of its CPU time, in nanoseconds. */
 export type Contender = (lab: Lab) => undefined | Promise<() => number>;
 
-export function mapce(mode: Mode, fmrs: string[] = []): Contender {
+export const CACHED = ['--offload', 'lan0'];
+/** Against plain NAT. */
+export const CACHE_TARGETS = { up: 1.6, down: 1.35 };
+export const cached = (mode: Mode) => mapce(mode, [], CACHED);
+
+export function mapce(mode: Mode, fmrs: string[] = [], flags: string[] = []): Contender {
   return (lab) => {
     const { prefix, rule } = subscriber(mode);
     lab.ce.command = ON_QUICKJS;
-    lab.ce.mapce('up', '--wan', 'wan0', '--prefix', prefix, '--rules', lab.write('rules', [rule, ...fmrs].join('\n')));
+    const rules = lab.write('rules', [rule, ...fmrs].join('\n'));
+    lab.ce.mapce('up', '--wan', 'wan0', '--prefix', prefix, '--rules', rules, ...flags);
   };
 }
 

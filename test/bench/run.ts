@@ -4,6 +4,7 @@ import { textLine, verdict } from './report';
 import { store, writeDocs } from './results';
 import { withLabs } from './rig';
 import { busy } from './rows/busy';
+import { cache } from './rows/cache';
 import { cores } from './rows/cores';
 import { guest } from './rows/guest';
 import { lease } from './rows/lease';
@@ -13,7 +14,7 @@ import { fmrs, manyFlows } from './rows/scale';
 import { tcp } from './rows/tcp';
 import { udp } from './rows/udp';
 
-const ROWS = { udp, tcp, fmrs, flows: manyFlows, cores, lease, busy, pool, openwrt, guest };
+const ROWS = { udp, tcp, fmrs, flows: manyFlows, cache, cores, lease, busy, pool, openwrt, guest };
 
 async function main() {
   const names = process.env.ONLY ? process.env.ONLY.split(',') : Object.keys(ROWS);

@@ -4,6 +4,12 @@
 #include "ce/addresses.h"
 
 enum peer { PEER_RELAY, PEER_MESH, PEER_SELF };
+enum { AF_INET = 2, AF_INET6 = 10 };
+
+INLINE bool goes_by_gateway(enum peer peer)
+{
+	return peer == PEER_RELAY ? config.relay_by_gateway : config.peers_by_gateway;
+}
 
 INLINE enum peer destination_for(struct address6 *address, const struct ends *ends, bool with_ports)
 {

@@ -1,15 +1,33 @@
 /*
  * The CE's programs; docs/internals/packet-flow.md has the picture. The map device is one end of a veth pair, and the
  * other end is the peer device. In each direction a fast path takes the common packets and a slow path the rest.
+ * With the flow cache, established flows go straight between the WAN and the LAN devices.
  */
 #include "ce/fast_path.h"
 #include "ce/inbound.h"
+#include "ce/learn.h"
 #include "ce/outbound.h"
 #include "ce/send.h"
 #include "ce/wan.h"
-#include "packet/chain.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+/* On a LAN device's ingress, with the flow cache: the packets of cached flows. */
+SEC("tc")
+int mapce_out_cache(struct __sk_buff *skb)
+{
+	enum peer peer = PEER_RELAY;
+	struct link link = {};
+	u32 packets = segments(skb);
+
+	if (!HAS_CACHE || rare(skb->pkt_type != PACKET_HOST || skb->vlan_present || is_copy(skb)))
+		return TC_CONTINUE;
+	verdict outcome = cached_outbound(skb, &peer, &link);
+
+	if (!rare(outcome != GO))
+		return send_cached(skb, peer, &link, packets);
+	return outcome == SLOW_PATH ? TC_CONTINUE : discard(outcome);
+}
 
 /* First on the peer device's ingress: the common packets that IPv4 routed to the map device. */
 SEC("tc")
@@ -20,6 +38,8 @@ int mapce_out_fast(struct __sk_buff *skb)
 
 	if (rare(is_recirculated(skb)))
 		return TC_CONTINUE;
+	if (HAS_CACHE && redeem(skb, FROM_LAN) == CONSUMED)
+		return TC_CONSUMED;
 	verdict outcome = settle_chain(skb, WIRE, false) ?: fast_outbound(skb, &peer);
 
 	if (!rare(outcome != GO))
@@ -57,8 +77,11 @@ int mapce_in_slow(struct __sk_buff *skb)
 	u32 packets = segments(skb);
 	verdict outcome = inbound(skb, &hairpin) ?: settle_chain(skb, WIRE, true);
 
+	if (outcome == GO && HAS_CACHE)
+		outcome = watch_arrival(skb);
 	if (outcome == GO) {
-		count_incoming(skb, packets, hairpin);
+		if (!HAS_CACHE || !is_copy(skb))
+			count_incoming(skb, packets, hairpin);
 		return send_to_lan(skb, false);
 	}
 	if (outcome == ANSWERED)
@@ -73,14 +96,26 @@ int mapce_in_fast(struct __sk_buff *skb)
 	if (!is_for_us(skb))
 		return TC_CONTINUE;
 	struct counters *counters = local_counters();
-	u32 packets = segments(skb);
-	verdict outcome = counters ? from_wan(skb, counters->value[COUNT_RX_PACKETS]) : SLOW_PATH;
+	u32 packets = segments(skb), lan = 0;
+	verdict outcome = counters ? from_wan(skb, counters->value[COUNT_RX_PACKETS], &lan) : SLOW_PATH;
 
 	if (!rare(outcome != GO))
 		outcome = settle_chain(skb, WIRE, false);
-	if (!rare(outcome != GO)) {
-		count_traffic(counters, skb, COUNT_RX_PACKETS, packets);
-		return send_to_lan(skb, true);
+	if (rare(outcome != GO))
+		return outcome == SLOW_PATH ? send_inward() : discard(outcome);
+	if (lan) {
+		count_cached(counters, skb, FROM_WAN, packets);
+		return bpf_redirect(lan, 0);
 	}
-	return outcome == SLOW_PATH ? send_inward() : discard(outcome);
+	count_traffic(counters, skb, COUNT_RX_PACKETS, packets);
+	return send_to_lan(skb, true);
+}
+
+/* On a LAN device's egress, with the flow cache: what the ordinary path has made of an incoming packet. */
+SEC("tc")
+int mapce_in_learn(struct __sk_buff *skb)
+{
+	if (!HAS_CACHE || !rare(skb->tc_index || skb->mark == CACHE_REFUSAL))
+		return TC_CONTINUE;
+	return redeem(skb, FROM_WAN) == CONSUMED ? TC_CONSUMED : TC_CONTINUE;
 }

@@ -1,10 +1,9 @@
 /* The ways out of the data plane. */
 #pragma once
 
+#include "ce/cached.h"
 #include "ce/fragments.h"
 #include "ce/peers.h"
-
-enum { AF_INET6 = 10 };
 
 /* To the peer device's egress: IPv6 meets the slow path there, and IPv4 passes on to the map device. */
 INLINE int send_inward(void)
@@ -12,17 +11,33 @@ INLINE int send_inward(void)
 	return bpf_redirect(config.peer_ifindex, 0);
 }
 
-INLINE int send_to_wan(struct __sk_buff *skb, enum peer peer, u32 packets)
+INLINE int send_to_next_hop(enum peer peer)
 {
 	struct bpf_redir_neigh hop = { .nh_family = AF_INET6 };
 
-	if (rare(peer == PEER_SELF))
-		return send_inward();
-	count_traffic(local_counters(), skb, COUNT_TX_PACKETS, packets);
-	if (!(peer == PEER_RELAY ? config.relay_by_gateway : config.peers_by_gateway))
+	if (!goes_by_gateway(peer))
 		return bpf_redirect_neigh(config.wan_ifindex, NULL, 0, 0);
 	copy_address6((struct address6 *)hop.ipv6_nh, &config.gateway);
 	return bpf_redirect_neigh(config.wan_ifindex, &hop, sizeof(hop), 0);
+}
+
+INLINE int send_to_wan(struct __sk_buff *skb, enum peer peer, u32 packets)
+{
+	if (rare(peer == PEER_SELF))
+		return send_inward();
+	count_traffic(local_counters(), skb, COUNT_TX_PACKETS, packets);
+	return send_to_next_hop(peer);
+}
+
+INLINE int send_cached(struct __sk_buff *skb, enum peer peer, const struct link *link, u32 packets)
+{
+	count_cached(local_counters(), skb, FROM_LAN, packets);
+	void *frame = view(skb, 0, ETHERNET);
+
+	if (rare(!frame || !is_known(link)))
+		return send_to_next_hop(peer);
+	write_link(frame, link, ETHERTYPE_IPV6);
+	return bpf_redirect(config.wan_ifindex, 0);
 }
 
 /* For an IPv6 packet that an earlier pass finished: a fragment, an answer, or a tunnel packet that starts over. */
@@ -44,7 +59,11 @@ INLINE int send_to_lan(struct __sk_buff *skb, bool from_wan)
 {
 	if (rare(skb->len > ETHERNET + config.mtu) && !skb->gso_size)
 		return bpf_redirect(config.map_ifindex, BPF_F_INGRESS);
-	return from_wan ? send_inward() : TC_PASS;
+	if (from_wan)
+		return send_inward();
+	/* The kernel is about to overwrite the ticket with this. */
+	skb->tc_classid = skb->tc_index;
+	return TC_PASS;
 }
 
 /* To the peer device's ingress. */

@@ -10,3 +10,5 @@ const volatile struct {
 } settings = { CONFIG_MARKER, {} };
 #define config (settings.values)
 #define WIRE (&config.softwire)
+#define CACHE ((const volatile struct cache *)&config.buckets)
+#define HAS_CACHE (config.buckets)

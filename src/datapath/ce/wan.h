@@ -27,7 +27,7 @@ INLINE bool is_for_us(struct __sk_buff *skb)
 	       is_data_for_us(&copy.ip6, copy.first_byte);
 }
 
-INLINE verdict from_wan(struct __sk_buff *skb, u16 id)
+INLINE verdict from_wan(struct __sk_buff *skb, u16 id, u32 *lan)
 {
 	if (!config.wan_ethernet) {
 		struct ethernet header = ethernet_header(ETHERTYPE_IPV6);
@@ -38,5 +38,5 @@ INLINE verdict from_wan(struct __sk_buff *skb, u16 id)
 	}
 	void *frame = view(skb, 0, ETHERNET + IPV6);
 
-	return frame ? fast_inbound(skb, frame, htons(id)) : SLOW_PATH;
+	return frame ? fast_inbound(skb, frame, htons(id), lan) : SLOW_PATH;
 }

@@ -6,7 +6,7 @@ import type { Link } from '../../kernel/observe';
 import { formatIPv4, parseIPv4 } from '../../map/address';
 import { innerAddress } from '../../plan/names';
 import { wirePort } from '../../plan/pool';
-import { BRIEF_SECONDS, TIMEOUTS } from '../../plan/timeouts';
+import { BRIEF_SECONDS, timeoutsFor } from '../../plan/timeouts';
 import { conntrackSetting } from '../checks/nat';
 import { spanOfPrefix } from '../firewall/match';
 import type { Subject } from '../subject';
@@ -43,7 +43,7 @@ function idleClock(subject: Subject, hasOwnTimeouts: boolean): (flow: Flow) => n
     if (protocol === 'icmp') return conntrackSetting(subject, 'icmp_timeout');
     const name = protocol === 'tcp' ? 'tcp-flows' : destinationPort === 53 ? 'dns-queries' : 'udp-flows';
     const key = state?.toLowerCase() ?? 'replied';
-    const policy = hasOwnTimeouts ? TIMEOUTS.find((each) => each.name === name)?.policy : undefined;
+    const policy = hasOwnTimeouts ? timeoutsFor(false).find((each) => each.name === name)?.policy : undefined;
     const own = new RegExp(`\\b${key}: (\\d+)`).exec(policy ?? '')?.[1];
     return Number(
       own ?? conntrackSetting(subject, state ? `tcp_timeout_${key}` : `udp_timeout${assured ? '_stream' : ''}`),

@@ -39,7 +39,9 @@ function addSink(machine: Machine, device: string) {
 function cost(flow: Flow, from: Side, arrivals: () => number) {
   const pieces = [...Array(TRAIN - 1).fill(SEGMENT), LAST];
   const rounds = Array.from({ length: ROUNDS }, () => {
-    const trains = Array.from({ length: TRAINS }, () => flow.prepare(from, pieces).send);
+    const trains = Array.from({ length: TRAINS + 1 }, () => flow.prepare(from, pieces).send);
+    // A flow cache has forgotten the flow meanwhile.
+    trains.shift()();
     arrivals();
     // With -icount, a nanosecond is one instruction. The kernel forwards before a write returns.
     const start = performance.now();
@@ -63,7 +65,7 @@ export async function measureBulk(lab: Lab, path: Path) {
     costs[card] = { up, down };
   }
   wires.lan.configure('gro off');
-  lab.ce.run('tc qdisc add dev lan0 ingress');
+  lab.ce.run('tc qdisc replace dev lan0 clsact');
   const tester = cost(flow, 'lan', addSink(lab.ce, 'lan0'));
   console.log(`The tester takes ${tester} for a segment`);
   for (const each of Object.values(costs)) [each.up, each.down] = [each.up - tester, each.down - tester];

@@ -63,7 +63,11 @@ export const CONTENDERS: Record<string, (lab: Lab) => void> = {
   ip6_tunnel: ip6Tunnel,
   ...(spawnSync('modinfo', ['jool_siit']).status === 0 && { jool }),
   ...(existsSync('nat46.ko') && { nat46 }),
+  'mapce-map-t-cached': mapce('map-t', '--offload', 'lan0'),
+  'mapce-map-e-cached': mapce('map-e', '--offload', 'lan0'),
   'nat-offload': offloaded(plainNat),
+  'ip6_tunnel-offload': offloaded(ip6Tunnel, 'tunnel'),
+  ...(existsSync('nat46.ko') && { 'nat46-offload': offloaded(nat46, 'nat46') }),
   'mapce-map-t-offload': offloaded(mapce('map-t'), 'map-ce'),
   'mapce-map-e-offload': offloaded(mapce('map-e'), 'map-ce'),
 };
@@ -75,5 +79,7 @@ export const BULK_CONTENDERS: Record<string, [setUp: (lab: Lab) => void, path: P
   'bulk-nat': [plainNat, NATIVE],
   'bulk-map-t': [mapce('map-t', '--plain-gro'), MAP_T],
   'bulk-map-e': [mapce('map-e', '--plain-gro'), MAP_E],
+  'bulk-map-t-cached': [mapce('map-t', '--plain-gro', '--offload', 'lan0'), MAP_T],
+  'bulk-map-e-cached': [mapce('map-e', '--plain-gro', '--offload', 'lan0'), MAP_E],
   'bulk-map-t-chained': [mapce('map-t'), MAP_T],
 };

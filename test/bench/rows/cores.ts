@@ -4,7 +4,7 @@ import type { Lab } from '../../lab/support/lab';
 import { label, type Result, ratio } from '../figure';
 import { flows } from '../frames';
 import { DIRECTIONS, openRig, type Rig } from '../rig';
-import { MODES, mapce, plainNat } from '../routers';
+import { cached, MODES, mapce, plainNat } from '../routers';
 import { bestOf, type Stream, UNDISTURBED } from '../stream';
 
 const PACKETS = 128_000;
@@ -18,7 +18,7 @@ function seconds(stream: Stream, cores: number) {
 
 export async function cores(open: () => Lab): Promise<Result> {
   const rigs: Rig[] = [];
-  for (const contender of [plainNat, ...MODES.map((mode) => mapce(mode))]) {
+  for (const contender of [plainNat, ...MODES.map(cached), ...MODES.map((mode) => mapce(mode))]) {
     rigs.push(await openRig(open(), contender, ...flows(2).map((flow) => [flow])));
   }
   const streams = rigs.flatMap(({ up, down }) => [up, down]);
@@ -31,10 +31,11 @@ export async function cores(open: () => Lab): Promise<Result> {
     }),
   );
   const [nat, ...ours] = rigs;
-  const figures = MODES.flatMap((mode, index) =>
+  const names = [...MODES.map((mode) => `${label(mode)} cached`), ...MODES.map(label)];
+  const figures = names.flatMap((router, index) =>
     DIRECTIONS.map((direction) => {
       const [gain, base] = [ours[index], nat].map((rig) => gains.get(rig[direction]));
-      const name = `Two cores' gain, ${label(mode)} ${direction}, against plain NAT's`;
+      const name = `Two cores' gain, ${router} ${direction}, against plain NAT's`;
       return ratio(name, gain / base, 0.95, `${gain.toFixed(2)}× against ${base.toFixed(2)}× of one core`);
     }),
   );

@@ -41,7 +41,7 @@ function inGre(frame: Buffer) {
 
 /** Returns a function that gives the number of merged packets that `device` has received, by their checksum state. */
 export function addWitness(machine: Machine, device: string) {
-  const filters = machine.run(`tc qdisc add dev ${device} ingress 2>/dev/null || :
+  const filters = machine.run(`tc qdisc add dev ${device} ${device === 'lan0' ? 'clsact' : 'ingress'} 2>/dev/null || :
     tc filter add dev ${device} ingress pref 1 bpf da object-file ${OBJECT} section tc/witness
     tc filter show dev ${device} ingress pref 1`);
   const [map] = JSON.parse(machine.run(`bpftool --json prog show id ${/ id (\d+)/.exec(filters)[1]}`)).map_ids;
