@@ -5,7 +5,7 @@ IN_GUEST := $(NODE) test/guests/run.ts
 GUEST_CPUS := amd64 arm64 armhf s390x
 
 .PHONY: bench-guest test-guest test-guests test-guest-merged test-guest-jool test-guest-mipsel $(GUEST_CPUS:%=test-guest-%)
-.PHONY: test-router-arm64 test-router-mips
+.PHONY: test-router-arm64 test-router-mips bench-arm64 bench-mips
 
 # By content, not by date: a fresh checkout beside a kept .tools/ must not unpack everything again.
 GUEST_STAMP := ready-$(firstword $(shell cksum <scripts/setup-guest.sh))
@@ -43,7 +43,14 @@ test-guest-mipsel: all $(GUESTS)/mipsel/$(GUEST_STAMP)
 test-router-arm64 test-router-mips: test-router-%: all $(GUESTS)/%/$(GUEST_STAMP)
 	$(AS_ROOT) env GUEST=$* $(NODE) --test-reporter=spec test/guests/router.test.ts
 
-ifneq ($(filter test-router-mips,$(MAKECMDGOALS)),)
+build/bench/generator.bpf%.o: test/bench/generator.c
+	@mkdir -p $(@D)
+	$(CLANG) -target bpf$* $(BPF_CFLAGS) -c $< -o $@
+
+bench-arm64 bench-mips: bench-%: all build/bench/generator.bpfel.o build/bench/generator.bpfeb.o $(GUESTS)/%/$(GUEST_STAMP)
+	$(NODE) test/bench/guest/cpus.ts $*
+
+ifneq ($(filter test-router-mips bench-mips,$(MAKECMDGOALS)),)
 $(if $(and $(GUEST_KERNEL),$(GUEST_ROOT)),,$(error Debian has no big-endian MIPS; set GUEST_KERNEL and GUEST_ROOT))
 endif
 

@@ -25,6 +25,7 @@ export const TITLES = {
   timeouts: 'NAT timeouts',
   pool: 'Port pool',
   programs: 'Programs',
+  cache: 'Flow cache',
   traffic: 'Traffic',
   drops: 'Drops',
   probe: 'Probe',

@@ -5,6 +5,7 @@ import type { Host } from '../host/host';
 import { observe } from '../kernel/observe';
 import { lineNames, loadLine } from '../state/store';
 import type { Check, CheckId, Diagnosis, Finding } from './check';
+import { checkCache } from './checks/cache';
 import { checkDrops } from './checks/drops';
 import { checkFirewall } from './checks/firewall';
 import { checkForwards } from './checks/forwards';
@@ -43,12 +44,13 @@ const LINE_CHECKS: readonly Row<Subject>[] = [
   ['timeouts', checkTimeouts, 'ruleset'],
   ['pool', checkPool, 'ruleset'],
   ['programs', checkPrograms, 'device'],
+  ['cache', checkCache, 'programs'],
   ['traffic', checkTraffic, 'programs'],
   ['drops', checkDrops, 'programs'],
 ];
 
 /** Those of things that few routers have. */
-const OPTIONAL: readonly CheckId[] = ['upnp'];
+const OPTIONAL: readonly CheckId[] = ['upnp', 'cache'];
 
 function routerChecks(platform: Platform): Row<Host>[] {
   return [

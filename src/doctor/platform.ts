@@ -11,7 +11,7 @@ export interface Forward {
 
 /** Settings by their names in /etc/config/mapce. Undefined takes a setting away. */
 export type Change = Readonly<Partial<Record<Setting, string>>>;
-type Setting = 'offset' | 'mtu' | 'reserve' | 'legacy' | 'encap-limit' | 'metric' | 'no-default-route';
+type Setting = 'offset' | 'mtu' | 'reserve' | 'legacy' | 'encap-limit' | 'metric' | 'no-default-route' | 'offload';
 
 export interface Fault {
   readonly cause: string;

@@ -22,10 +22,10 @@ const ERROR_CODES: Readonly<Record<Problem['code'], string>> = {
   'not-applied': 'SETUP_FAILED',
 };
 
-function tryReconcile(host: Host, line: Line): { line: Line; changes: readonly string[] } {
+function tryReconcile(host: Host, line: Line): { line: Line; changes: readonly string[]; cached?: boolean } {
   try {
-    const { changes, warnings } = reconcile(host, line);
-    return { line: { ...line, warnings: [...line.warnings, ...warnings] }, changes };
+    const { changes, warnings, cached } = reconcile(host, line);
+    return { line: { ...line, warnings: [...line.warnings, ...warnings] }, changes, cached };
   } catch (error) {
     return {
       line: { ...line, domain: undefined, problem: { code: 'not-applied', message: faultOf(error) } },
@@ -57,14 +57,14 @@ export function recordOf({ interface: network, uplink, automatic, zone, line, re
 }
 
 export function applyLine(host: Host, asked: Wanted, entry: Interface | undefined, before?: Applied): Applied {
-  const { line, changes } = tryReconcile(host, asked.line);
+  const { line, changes, cached } = tryReconcile(host, asked.line);
   const wanted = { ...asked, line };
   // After a failure, a line that was up keeps running as far as it can.
   if (line.problem?.code !== 'not-applied' || !entry?.up) {
     writeRuleVariables(host, wanted, changes.length > 0 || headline(line) !== before?.said[0]);
     tellNetifd(host, wanted, entry);
   }
-  return { ...recordOf(wanted), said: reportLine(host, wanted, changes, before?.said ?? []) };
+  return { ...recordOf(wanted), cached, said: reportLine(host, wanted, changes, before?.said ?? []) };
 }
 
 export function withdrawLine(host: Host, applied: Applied, entry: Interface | undefined): void {

@@ -14,6 +14,8 @@ export interface Applied {
   readonly automatic: boolean;
   readonly zone?: string | undefined;
   readonly reservations: readonly Reservation[];
+  /** Whether its flow cache is on. */
+  readonly cached?: boolean | undefined;
   /** What the log has said already. */
   readonly said: readonly string[];
 }

@@ -5,10 +5,12 @@ import { aliasAddress, deviceName, slotOf } from '../plan/names';
 import { inRanges } from '../plan/pool';
 import { type Chains, readChains } from './fw4/chains';
 import { wantsOffload } from './fw4/config';
+import { joinFlowtable, keepOutOfFlowtable } from './fw4/flowtable';
 import { delayOffload } from './fw4/includes';
 import { keepNatTable, listNatTable, type NatTable } from './fw4/nat-table';
 import { sourceNatRules } from './fw4/source-nat';
 import type { Router, Wanted } from './lines/wanted';
+import type { Applied } from './memory';
 import type { UpnpConfig } from './upnp/config';
 import { keepDaemon, type Service } from './upnp/daemon';
 import { parseMappings, REDIRECT_CHAIN, readLeases } from './upnp/mappings';
@@ -41,7 +43,12 @@ function wayOut(host: Host, { httpPort }: UpnpConfig, served: Wanted, chains: Ch
   return { share: { device, address, alias, ports, httpPort }, mappings };
 }
 
-export function serveNeighbours(host: Host, { upnp, firewall }: Router, wanted: readonly Wanted[]): void {
+export function serveNeighbours(
+  host: Host,
+  { upnp, firewall }: Router,
+  wanted: readonly Wanted[],
+  applied: readonly Applied[],
+): void {
   const listing = listNatTable(host);
   const chains = readChains(host);
   const served = servedLine(wanted);
@@ -49,5 +56,10 @@ export function serveNeighbours(host: Host, { upnp, firewall }: Router, wanted: 
   keepDaemon(host, service, Boolean(upnp), Boolean(upnp && service && lostMappings(host, upnp, service, chains)));
   const ownersRules = wanted.flatMap((each) => sourceNatRules(chains, each));
   keepNatTable(host, { ownersRules, upnp: upnp && served && wayOut(host, upnp, served, chains) }, listing);
-  if (wantsOffload(firewall)) for (const { line } of wanted) delayOffload(host, chains, line);
+  if (!wantsOffload(firewall)) return;
+  const cached = applied.flatMap(({ name, cached }) => (cached ? name : []));
+  const others = wanted.flatMap(({ line }) => (cached.includes(line.name) ? [] : line));
+  keepOutOfFlowtable(host, chains, cached.map(deviceName));
+  if (others.length > 0) joinFlowtable(host, others);
+  for (const line of others) delayOffload(host, chains, line);
 }

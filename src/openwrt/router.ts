@@ -9,6 +9,7 @@ import type { Router } from './lines/wanted';
 import type { Memory } from './memory';
 import type { Interface } from './netifd/interfaces';
 import { hookObstacle } from './odhcp6c/hook';
+import { shapedDevices } from './sqm';
 import { ubus } from './tools';
 import { checkConfig, DEFAULT_CONFIG } from './uci/config';
 import { readUci, type Section } from './uci/read';
@@ -47,6 +48,8 @@ export function readRouter(
     upnp: readUpnp(host),
     hookObstacle: hookObstacle(host),
     tableNumber: (name) => tableNumber(host, name),
+    isEthernet: (device) => host.readText(`/sys/class/net/${device}/type`) === '1\n',
+    shapedDevices: () => shapedDevices(host),
     ruleFile: (path) => loadRuleFile(host, path),
     storedLine: (name) => loadLine(host, name),
   };

@@ -5,8 +5,6 @@
 import type { Host } from '../host/host';
 import { withLock } from '../state/lock';
 import { applyLine, recordOf, withdrawLine } from './apply';
-import { wantsOffload } from './fw4/config';
-import { joinFlowtable } from './fw4/flowtable';
 import { writeIncludes } from './fw4/includes';
 import { automaticLines, hasRules } from './lines/automatic';
 import { sectionLines } from './lines/sections';
@@ -15,6 +13,7 @@ import { type Applied, loadMemory, type Memory, saveMemory } from './memory';
 import { serveNeighbours } from './neighbours';
 import { type Interface, isActive, isOutdated, PROTOCOL, readInterfaces, renew } from './netifd/interfaces';
 import { isStarted, readRouter } from './router';
+import { makingWayForSqm } from './sqm';
 import { log } from './tools';
 
 export interface Trigger {
@@ -75,15 +74,11 @@ function pass(host: Host, adds: boolean): boolean {
   const automatic = isStarted(host) ? automaticLines(router, sections) : [];
   const held = automatic.filter((each) => mustWait(router, each, adds));
   const wanted = [...sections, ...automatic.filter((each) => !held.includes(each))];
-  const applied = applyAll(host, router, wanted, memory);
+  const lines = wanted.map(({ line }) => line);
+  const applied = makingWayForSqm(host, lines, () => applyAll(host, router, wanted, memory));
   const recalled = adds ? recall(host, router, wanted, memory.recalled) : memory.recalled;
   saveMemory(host, { ...memory, config, errors, applied, recalled });
-  if (wantsOffload(router.firewall))
-    joinFlowtable(
-      host,
-      wanted.map(({ line }) => line),
-    );
-  serveNeighbours(host, router, wanted);
+  serveNeighbours(host, router, wanted, applied);
   return adds && held.length > 0;
 }
 

@@ -7,7 +7,7 @@ import type { Machine } from '../lab/support/machine';
 const OBJECT = join(ROOT, 'build/bench/generator.o');
 /** As in generator.c. */
 export const BURST = 32;
-const FRAME_SIZE = 104;
+export const FRAME_SIZE = 104;
 /** Where struct __sk_buff has `ifindex` and `cb`, in words. */
 const IFINDEX = 10;
 const CB = 12;
@@ -16,6 +16,13 @@ const CB = 12;
 export type Replay = (bursts: number) => string[];
 
 const words = (...values: number[]) => new Uint8Array(Uint32Array.from(values).buffer);
+
+export function contextWords(ifindex: number, first: number, count: number, hook: 'ingress' | 'egress') {
+  const context = new Uint32Array(CB + 3);
+  context[IFINDEX] = ifindex;
+  context.set([first, count, Number(hook === 'ingress')], CB);
+  return [...context];
+}
 
 export class Generator {
   private readonly program: number;
@@ -42,9 +49,8 @@ export class Generator {
       return `map update id ${this.map} key ${words(this.stored++).join(' ')} value ${value.join(' ')}\n`;
     });
     this.machine.run('bpftool batch file -', updates.join(''));
-    const context = new Uint32Array(CB + 3);
-    context[IFINDEX] = Number(this.machine.run(`cat /sys/class/net/${device}/ifindex`));
-    context.set([first, frames.length, Number(hook === 'ingress')], CB);
+    const ifindex = Number(this.machine.run(`cat /sys/class/net/${device}/ifindex`));
+    const context = contextWords(ifindex, first, frames.length, hook);
     const data = this.lab.write(`frame-${first}`, frames[0]);
     const input = `data_in ${data} ctx_in ${this.lab.write(`context-${first}`, words(...context))}`;
     return (bursts) => `bpftool --json prog run id ${this.program} ${input} repeat ${bursts}`.split(' ');

@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { endianness, machine, release } from 'node:os';
 import { test } from 'node:test';
 import { LAN_HOST, MODES, startRelay, subscriber } from '../lab/support/lab';
-import { assertCompiled, carriesTraffic, openLab, SLOW } from './traffic';
+import { assertCompiled, carriesCached, carriesTraffic, openLab, SLOW } from './traffic';
 
 /** tayga gets ICMP checksums wrong on big-endian CPUs, so there an IPv6-only host inside the DMR answers ICMP. */
 const IN_DMR = { ipv4: '198.51.100.7', ipv6: '2001:db8:ffff:64:c6:3364:700:0' };
@@ -15,12 +15,15 @@ test(`${machine()} (${endianness()}), Linux ${release()}`, async (t) => {
   lab.isp.run(`ip address add ${IN_DMR.ipv6}/128 dev lo`);
 
   for (const mode of MODES) {
-    await t.test(`${mode} carries traffic`, async (step) => {
+    await t.test(`${mode} carries traffic, without the flow cache and with it`, async (step) => {
       const line = subscriber(mode);
       const relay = await startRelay(lab, line);
       step.after(() => relay.stop());
+      const icmpHost = mode === 'map-t' && endianness() === 'BE' ? IN_DMR.ipv4 : undefined;
       ce.up(line);
-      await carriesTraffic(lab, line, mode === 'map-t' && endianness() === 'BE' ? IN_DMR.ipv4 : undefined);
+      await carriesTraffic(lab, line, icmpHost);
+      ce.up(line, '--offload', 'lan0');
+      await carriesCached(lab, line, icmpHost);
     });
   }
 

@@ -1,11 +1,11 @@
 /** What needs a distribution's kernel: ip6_tunnel, flowtables, VLANs and PPPoE. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { startRelay, subscriber, until } from '../lab/support/lab';
+import { type Subscriber, startRelay, subscriber, until } from '../lab/support/lab';
 import { FW4_OFFLOAD, offloadFrom } from './offload';
 import { startTunnel } from './relays';
-import { carriesTraffic, openLab } from './traffic';
-import { exposeWire, startPppoe, startVlan } from './wans';
+import { carriesCached, carriesTraffic, openLab } from './traffic';
+import { exposeWire, moveLanToVlan, startPppoe, startVlan } from './wans';
 
 const [mapE, mapT] = [subscriber('map-e'), subscriber('map-t')];
 
@@ -14,18 +14,23 @@ test('on a kernel with modules', async (t) => {
   const { ce, lan } = lab;
   const forwarded = () => Number(/counter packets (\d+)/.exec(ce.run('nft list chain inet fw4 forward'))[1]);
 
+  async function passes(line: Subscriber) {
+    ce.up(line, '--offload', 'lan0');
+    await carriesCached(lab, line);
+    ce.up(line);
+    await carriesTraffic(lab, line);
+  }
+
   async function mapEPasses(step) {
     step.after(startTunnel(lab, mapE));
     ce.run('ethtool -K wan0 tx on || :');
-    ce.up(mapE);
-    await carriesTraffic(lab, mapE);
+    await passes(mapE);
   }
 
   async function mapTPasses(step) {
     const relay = await startRelay(lab, mapT);
     step.after(() => relay.stop());
-    ce.up(mapT);
-    await carriesTraffic(lab, mapT);
+    await passes(mapT);
   }
 
   await t.test('MAP-E passes through ip6_tunnel', mapEPasses);
@@ -59,6 +64,7 @@ test('on a kernel with modules', async (t) => {
   ce.run('nft delete table inet fw4');
 
   exposeWire(lab);
+  moveLanToVlan(lab);
   const stopVlan = startVlan(lab);
   await t.test('MAP-E passes on a VLAN', mapEPasses);
   await t.test('MAP-T passes on a VLAN', mapTPasses);

@@ -7,7 +7,7 @@ import { LONG_LEASE } from '../openwrt/support/line';
 import type { OpenWrt } from '../openwrt/support/openwrt';
 import { assertClassified, assertShaped, configureQosify, REMOVE_SQM, sqmConfig } from '../openwrt/support/shapers';
 import { type Home, OFFLOAD_KINDS, openHome } from './openwrt/home';
-import { carriesTraffic, SLOW } from './traffic';
+import { carriesTraffic, SLOW, usesCache } from './traffic';
 
 const DEVICE = 'map-wan6_map';
 
@@ -35,9 +35,18 @@ async function forwardedSlowly(stream: number, count: number) {
   return counters().map((packets, index) => packets - start[index]);
 }
 
-async function assertOffloads(isOn: boolean) {
+async function assertOffloads(kind: string) {
   const stream = await lab.lan.probe.startStream({}, 50);
-  if (isOn) {
+  if (kind === 'cached') {
+    // A reload gives fw4 the chance to put the flow into its flowtable.
+    router.run('fw4 -q reload');
+    await router.settled();
+    await until('the flow to be cached', async () => Math.max(...(await forwardedSlowly(stream, 20))) <= 10);
+    await usesCache(
+      () => router.run('mapce status --json'),
+      () => forwardedSlowly(stream, 10),
+    );
+  } else if (kind !== 'no') {
     await until('the flow to be offloaded', async () => `${await forwardedSlowly(stream, 1)}` === '0,0');
     assert.deepEqual(await forwardedSlowly(stream, 10), [0, 0]);
   } else {
@@ -58,9 +67,9 @@ part('offload', () => {
         await home.lease(mode);
         await home.setOffload(kind);
         const flowtable = router.attempt('nft list flowtable inet fw4 ft').stdout;
-        assert.equal(flowtable.includes(DEVICE), kind !== 'no', flowtable);
-        assert.equal(flowtable.includes('flags offload'), kind === 'hardware', flowtable);
-        await assertOffloads(kind !== 'no');
+        assert.equal(flowtable.includes(DEVICE), kind === 'software' || kind === 'hardware', flowtable);
+        assert.equal(flowtable.includes('flags offload'), kind === 'hardware' || kind === 'cached', flowtable);
+        await assertOffloads(kind);
         await carriesTraffic(lab, home.line);
       });
     }
@@ -147,7 +156,7 @@ part('pppoe', () => {
     test(`map-t passes over netifd's PPPoE with ${kind} flow offloading`, async () => {
       await home.setOffload(kind);
       assert.equal(router.status().mtu, 1492 - 20);
-      await assertOffloads(kind !== 'no');
+      await assertOffloads(kind);
       await carriesTraffic(lab, home.line);
     });
   }

@@ -15,7 +15,7 @@ const MACHINES = {
   arm64: { hardware: `-machine virt -cpu cortex-a53 ${ICOUNT}`, console: 'ttyAMA0' },
   armhf: { hardware: `-machine virt,highmem=off -cpu cortex-a15 ${ICOUNT}`, console: 'ttyAMA0' },
   s390x: { hardware: `-cpu qemu ${ICOUNT}`, console: 'ttysclp0' },
-  // This board's clock jumps when instructions are counted.
+  // This board sets its clock by the RTC, which takes long when instructions are counted.
   mips: { hardware: '-machine malta -cpu 24Kf', console: 'ttyS0' },
   mipsel: { hardware: '-machine malta -cpu 24Kf', console: 'ttyS0' },
 };
@@ -28,6 +28,8 @@ interface Options {
   /** Host directories by where the guest sees them, read-only. A new place has to be under /run. */
   shares?: Record<string, string>;
   kernelFlags?: string[];
+  /** Makes the clock count instructions on every board. */
+  counts?: boolean;
   /** A guest has no network, unless it runs in this namespace with these tap devices as its eth0, eth1 and so on. */
   network?: { namespace: string; taps: string[] };
   /** Called with the guest's working directory as it boots. */
@@ -94,6 +96,7 @@ function commandLine(architecture: Architecture, directory: string, options: Opt
       ...['-device', `virtio-net-pci,netdev=${tap},romfile=,addr=${(11 + index).toString(16)}`],
     ]),
     ...`${machine.hardware} -nodefaults -nic none -display none -serial stdio -no-reboot -m 1024`.split(' '),
+    ...(options.counts && !machine.hardware.includes(ICOUNT) ? `${ICOUNT} -rtc clock=vm`.split(' ') : []),
     ...['-kernel', join(KERNEL ?? guest, 'kernel'), '-initrd', join(guest, 'initramfs')],
     ...['-append', [`console=${machine.console}`, KERNEL_FLAGS, ...SETTINGS, ...(options.kernelFlags ?? [])].join(' ')],
     ...[

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { Lab, MODES, ROUTER, startRelay, subscriber, until } from '../lab/support/lab';
 import { type Architecture, runInGuest } from './qemu';
-import { assertCompiled, carriesTraffic } from './traffic';
+import { assertCompiled, carriesTraffic, usesCache } from './traffic';
 
 const ARCHITECTURE = process.env.GUEST as Architecture;
 const MAPCE = 'qjs --std dist/mapce';
@@ -60,13 +60,22 @@ test(`a router on ${ARCHITECTURE}`, async (t) => {
   lab.ce.run('ethtool -K wan0 tx off');
 
   for (const { mode, prefix, rule } of MODES.map((each) => subscriber(each))) {
-    await t.test(`${mode} carries traffic, and the JIT compiles every program`, async (step) => {
-      const relay = await startRelay(lab, subscriber(mode));
-      step.after(() => relay.stop());
-      await router.run(`${MAPCE} up --wan eth1 --prefix ${prefix} --rule ${rule},fmr`);
-      await carriesTraffic(lab, subscriber(mode));
-      assertCompiled(await router.run('bpftool --json prog show'));
-    });
+    await t.test(
+      `${mode} carries traffic, also in the flow cache, and the JIT compiles every program`,
+      async (step) => {
+        const relay = await startRelay(lab, subscriber(mode));
+        step.after(() => relay.stop());
+        const up = `${MAPCE} up --wan eth1 --prefix ${prefix} --rule ${rule},fmr`;
+        const carries = async () => {
+          await carriesTraffic(lab, subscriber(mode));
+          assertCompiled(await router.run('bpftool --json prog show'));
+        };
+        await router.run(up);
+        await carries();
+        await router.run(`${up} --offload eth0`);
+        await usesCache(() => router.run(`${MAPCE} status --json`), carries);
+      },
+    );
   }
 
   await t.test('status reads the counters, and down leaves no device', async () => {

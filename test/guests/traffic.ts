@@ -36,6 +36,22 @@ export async function carriesTraffic(lab: Lab, line: Subscriber, icmpHost = SERV
   );
 }
 
+/** Runs the action, during which the flow cache has to carry packets both ways. `status` gives mapce's, in JSON. */
+export async function usesCache(status: () => string | Promise<string>, action: () => Promise<unknown>) {
+  const counters = async () => JSON.parse(await status()).domains[0].counters;
+  const before = await counters();
+  await action();
+  const after = await counters();
+  for (const key of ['tx_cached', 'rx_cached']) assert.ok(after[key] > before[key], `${key} did not grow`);
+}
+
+export function carriesCached(lab: Lab, line: Subscriber, icmpHost?: string) {
+  return usesCache(
+    () => lab.ce.mapce('status', '--json'),
+    () => carriesTraffic(lab, line, icmpHost),
+  );
+}
+
 /** `listing` is bpftool's list of programs, in JSON. */
 export function assertCompiled(listing: string) {
   const programs = JSON.parse(listing).filter(({ name }) => name?.startsWith('mapce'));

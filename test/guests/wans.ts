@@ -1,5 +1,5 @@
 /** Each function puts another kind of link between the router and the ISP, under the names that the lab uses. */
-import { type Lab, until } from '../lab/support/lab';
+import { LAN_HOST, type Lab, ROUTER, until } from '../lab/support/lab';
 
 const ends = ({ ce, isp }: Lab) => [
   { machine: ce, device: 'wan0', address: 'fe80::2' },
@@ -22,6 +22,15 @@ export function startVlan(lab: Lab) {
   return () => {
     for (const { machine, device } of ends(lab)) machine.run(`ip link delete ${device}`);
   };
+}
+
+/** Makes `lan0` a VLAN on a bridge, as a guest network is. */
+export function moveLanToVlan({ ce, lan }: Lab) {
+  ce.run(`ip address flush dev lan0; ip link set lan0 down; ip link add switch up type bridge
+    ip link set lan0 name port master switch up
+    ip link add lan0 link switch up type vlan id 7; ip address add ${ROUTER}/24 dev lan0`);
+  lan.run(`ip address flush dev eth0; ip link add tagged link eth0 up type vlan id 7
+    ip address add ${LAN_HOST}/24 dev tagged; ip route add default via ${ROUTER}`);
 }
 
 /** rp-pppoe's server and pppd, both with the kernel's PPPoE. The default route has no gateway, as is usual on PPP. */

@@ -9,7 +9,9 @@
 typedef const volatile struct cache *cache_t;
 
 /* In ticks of 67 ms. An entry lasts a second, and from half its life on it is due for renewal. */
-enum { TICK_SHIFT = 26, LIFE = 15, RENEWAL = 7 };
+enum { TICK_SHIFT = 26, LIFE = 15, RENEWAL = 7, LATE_RENEWAL = 11 };
+/* No route has a smaller MTU; it is Linux's min_pmtu. */
+enum { ALWAYS_FITS = 552 };
 
 /* Where a packet comes from. NAT gives the subscriber's end another address and port on each side. */
 enum origin { FROM_LAN, FROM_WAN, ORIGINS };
@@ -34,7 +36,10 @@ struct way {
 	/* The LAN device, by which packets come or leave. */
 	u32 device;
 	struct link link;
-	/* The MTU, above the DSCP and TTL that a packet must have. 0 bars the way until its life is over. */
+	/*
+	 * The length that the ordinary path has shown to fit, above the DSCP and TTL that a packet must have. No helper
+	 * tells a route's own MTU. 0 bars the way until its life is over.
+	 */
 	u32 shape;
 	u32 seal;
 };
@@ -130,10 +135,14 @@ INLINE bool follow(struct hit *hit, const struct flow *flow, enum origin side, u
 	return now - hit->way.learned < LIFE && hit->way.seal == seal_of(hit, hash);
 }
 
-/* True once a tick, for as long as the way is due. */
-INLINE bool asks_again(struct flow *flow, const struct hit *hit, enum origin side, u32 now)
+/* True once a tick, for as long as the way is due. It waits a while for a packet that renews its whole length. */
+INLINE bool asks_again(struct flow *flow, const struct hit *hit, enum origin side, u32 length, u32 now)
 {
-	if (!rare(now - hit->way.learned >= RENEWAL) || flow->asked[side] == (u16)now)
+	u32 age = now - hit->way.learned;
+
+	if (!rare(age >= RENEWAL) || flow->asked[side] == (u16)now)
+		return false;
+	if (age < LATE_RENEWAL && max(length, ALWAYS_FITS) < hit->way.shape >> 16)
 		return false;
 	flow->asked[side] = now;
 	return true;

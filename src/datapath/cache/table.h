@@ -79,17 +79,18 @@ INLINE void leave_hint(cache_t cache, u32 hash, u32 number, u32 now)
 
 	if (!bucket)
 		return;
-	/* Each rank ends in its place's number. */
+	/* Each rank ends in its place's number, inverted, so that the first place wins a tie. */
 #pragma unroll
 	for (u32 i = 0; i < HINTS; i++) {
 		u32 age = (u16)bucket->hint[i] == (u16)hash ? 0x10000 : (u16)(now - bucket->hinted[i]);
-		u32 rank = age * HINTS + i;
+		u32 rank = age * HINTS + ~i % HINTS;
 
 		opaque(rank);
 		best = max(best, rank);
 	}
 	if (best / HINTS < LIFE)
 		return;
+	best = ~best;
 	opaque(best);
 	bucket->hint[best % HINTS] = number << 16 | (u16)hash;
 	bucket->hinted[best % HINTS] = now;
@@ -110,9 +111,9 @@ INLINE int place_for(cache_t cache, const struct key *key, u32 now)
 
 		if (is_named(flow, FROM_WAN, key))
 			return number * CACHE_WAYS + i;
-		best = max(best, (idle & 0xfffffff) * CACHE_WAYS + i);
+		best = max(best, (idle & 0xfffffff) * CACHE_WAYS + ~i % CACHE_WAYS);
 	}
-	return best / CACHE_WAYS < LIFE ? -1 : (int)(number * CACHE_WAYS + best % CACHE_WAYS);
+	return best / CACHE_WAYS < LIFE ? -1 : (int)(number * CACHE_WAYS + ~best % CACHE_WAYS);
 }
 
 /*

@@ -5,16 +5,19 @@
 #pragma once
 
 #include "cache/flow.h"
+#include "packet/parse.h"
 
-enum { FROM_WAN_BIT = 1, COPY_BIT = 2, DF_BIT = 4 };
+/* These lie above the key's `service`. */
+enum { SERVICE_MASK = 0xffffff, FROM_WAN_BIT = 1 << 24, COPY_BIT = 1 << 25, DF_BIT = 1 << 26 };
 
 struct ticket {
 	be32 remote, address;
-	u32 service;
+	u32 bits;
 	u16 port, number;
 	u32 device, issued;
 	u8 tos, ttl;
-	u16 bits;
+	/* That of one packet on the wire, in IPv4's terms. */
+	u16 length;
 	u32 seal;
 };
 _Static_assert(sizeof(struct ticket) == CACHE_TICKET_SIZE, "layout.ts has another size");
@@ -36,8 +39,8 @@ struct {
 
 INLINE u32 seal_ticket(const struct ticket *t)
 {
-	return seal_words(t->remote, t->address, t->service, (u32)t->port << 16 | t->number, t->device, t->issued,
-			  (u32)t->bits << 16 | t->tos << 8 | t->ttl, 0);
+	return seal_words(t->remote, t->address, t->bits, (u32)t->port << 16 | t->number, t->device, t->issued,
+			  (u32)t->length << 16 | t->tos << 8 | t->ttl, 0);
 }
 
 INLINE struct ticket *ticket_at(u32 number)
@@ -58,11 +61,11 @@ INLINE u16 next_number(cache_t cache)
 	return *issued << cache->cpu_bits | cpu;
 }
 
-INLINE bool issue(struct __sk_buff *skb, cache_t cache, const struct key *key, const struct ipv4 *ip, u16 bits, u32 now)
+INLINE bool issue(struct __sk_buff *skb, cache_t cache, const struct key *key, const struct packet *p, u32 bits, u32 now)
 {
 	struct ticket ticket = {
-		key->remote, key->address, key->service, key->port, next_number(cache), skb->ifindex, now,
-		ip->tos, ip->ttl, bits | (ip->fragment ? DF_BIT : 0), 0,
+		key->remote, key->address, key->service | bits | (p->ip.fragment ? DF_BIT : 0), key->port,
+		next_number(cache), skb->ifindex, now, p->ip.tos, p->ip.ttl, IPV4 + segment_length(skb, p), 0,
 	};
 	struct ticket *place = ticket_at(ticket.number);
 
@@ -96,7 +99,7 @@ INLINE bool is_copy(const struct __sk_buff *skb)
 
 INLINE struct key ticket_key(const struct ticket *ticket)
 {
-	return (struct key){ ticket->remote, ticket->service, ticket->address, ticket->port };
+	return (struct key){ ticket->remote, ticket->bits & SERVICE_MASK, ticket->address, ticket->port };
 }
 
 /* The priority that the kernel gives a packet that it forwards. */
@@ -109,7 +112,7 @@ INLINE u32 priority_of(u8 tos)
 INLINE bool is_untouched(const struct __sk_buff *skb, const struct ticket *ticket, const struct key *key,
 			 const struct ipv4 *ip)
 {
-	return key->remote == ticket->remote && key->service == ticket->service && ip->tos == ticket->tos &&
-	       ip->ttl + 1 == ticket->ttl && ip->fragment == (ticket->bits & DF_BIT ? htons(IPV4_DF) : 0) &&
+	return key->remote == ticket->remote && key->service == (ticket->bits & SERVICE_MASK) &&
+	       ip->tos == ticket->tos && ip->ttl + 1 == ticket->ttl && ip->fragment == (ticket->bits & DF_BIT ? htons(IPV4_DF) : 0) &&
 	       !skb->mark && (!skb->priority || skb->priority == priority_of(ip->tos));
 }

@@ -12,7 +12,10 @@ INLINE bool is_own4(be32 address)
 
 INLINE bool is_own6(const struct address6 *address)
 {
-	return matches(address, &config.ipv6, &config.ipv6_mask);
+	/* Only the interface identifier has bits that vary. */
+	return address->word[1] == config.ipv6.word[1] && address->word[0] == config.ipv6.word[0] &&
+	       (address->word[2] & config.ipv6_mask.word[2]) == config.ipv6.word[2] &&
+	       (address->word[3] & config.ipv6_mask.word[3]) == config.ipv6.word[3];
 }
 
 INLINE bool is_relay(const struct address6 *address)

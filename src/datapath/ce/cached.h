@@ -43,7 +43,7 @@ INLINE bool is_sound(const struct ipv4 *ip)
 /* The copy joins the ordinary path where the packet would have: at the LAN device, or at the peer device. */
 INLINE void send_copy(struct __sk_buff *skb, const struct key *key, const struct packet *p, enum origin side, u32 now)
 {
-	if (!issue(skb, CACHE, key, &p->ip, COPY_BIT | side, now))
+	if (!issue(skb, CACHE, key, p, COPY_BIT | side * FROM_WAN_BIT, now))
 		return;
 	if (side == FROM_LAN)
 		bpf_clone_redirect(skb, skb->ifindex, BPF_F_INGRESS);
@@ -93,15 +93,18 @@ INLINE enum answer consult(struct __sk_buff *skb, struct hit *hit, const struct 
 	struct key key = key_of(ends, p->ip.protocol);
 	u32 hash = hash_of(CACHE, &key), now = ticks();
 	struct flow *flow = side == FROM_LAN ? find_from_lan(CACHE, &key, hash) : find_from_wan(CACHE, &key, hash);
+	u32 length = IPV4 + segment_length(skb, p);
+	bool fits = flow && follow(hit, flow, side, hash, now) && (u16)hit->way.shape == dscp_and_ttl(p->ip.tos, p->ip.ttl) &&
+		    (side == FROM_WAN || hit->way.device == skb->ifindex);
 
-	if (rare(!flow || !follow(hit, flow, side, hash, now) ||
-		 (u16)hit->way.shape != dscp_and_ttl(p->ip.tos, p->ip.ttl) ||
-		 IPV4 + segment_length(skb, p) > hit->way.shape >> 16 ||
-		 (side == FROM_LAN && hit->way.device != skb->ifindex))) {
-		issue(skb, CACHE, &key, &p->ip, side, now);
+	if (rare(!fits || length > hit->way.shape >> 16)) {
+		/* The packets behind a longer one must not overtake it. */
+		if (fits)
+			flow->way[side].learned = now - LIFE;
+		issue(skb, CACHE, &key, p, side * FROM_WAN_BIT, now);
 		return MISS;
 	}
-	if (!rare(asks_again(flow, hit, side, now)))
+	if (!rare(asks_again(flow, hit, side, length, now)))
 		return HIT;
 	send_copy(skb, &key, p, side, now);
 	return HIT_AND_COPIED;

@@ -25,7 +25,7 @@ INLINE void relabel(u16 *frame, u16 type)
 /* Gives the packet `ends` and its IPv6 header. The Ethernet header is left to the caller. */
 INLINE verdict to_ipv6(struct __sk_buff *skb, struct packet *p, const struct ends *ends, enum peer *peer, bool cached)
 {
-	struct ipv4 *ip = view(skb, ETHERNET, IPV4 + UDP);
+	struct ipv4 *ip = view(skb, ETHERNET, IPV4);
 	bool moves_port = cached || config.shared;
 	struct ipv6 ip6;
 
@@ -34,16 +34,16 @@ INLINE verdict to_ipv6(struct __sk_buff *skb, struct packet *p, const struct end
 	/* A hairpin stays inside this kernel, where a sum from the network card must stay right. */
 	if (!ip || *peer == PEER_SELF)
 		return SLOW_PATH;
-	be16 *ports = (be16 *)(ip + 1);
+	u16 half = moves_port ? move_port(skb, p, ETHERNET + IPV4, true, ends->local_port) : 0;
 
 	if (config.translate) {
 		view_as_ipv6(WIRE, &ip6, p);
-		TRY(finish_transport(skb, p, &ports[0], ends->local_port, moves_port, change(pseudo4(p), pseudo6(p, &ip6))));
+		TRY(finish_transport(skb, p, half + small_change(pseudo4(p), pseudo6(p, &ip6))));
 		TRY(change_version(skb, ETHERTYPE_IPV6));
 	} else {
 		tunnel_header(WIRE, &ip6, p);
 		if (moves_port)
-			TRY(finish_transport(skb, p, &ports[0], ends->local_port, true, readdress(ip, ends, true, cached)));
+			TRY(finish_transport(skb, p, half + readdress(ip, ends, true, cached)));
 		TRY(make_room_for_tunnel(skb, WIRE, p));
 	}
 	struct ipv6 *header = view(skb, ETHERNET, IPV6);
@@ -97,7 +97,7 @@ INLINE verdict cached_outbound(struct __sk_buff *skb, enum peer *peer, struct li
 /* Checks the sender, and puts the packet into IPv4's terms. */
 INLINE verdict view_inbound(struct __sk_buff *skb, const struct ipv6 *ip6, struct packet *p, be16 id)
 {
-	const struct ipv4 *inner = view(skb, ETHERNET + IPV6, IPV4);
+	const struct ipv4 *inner;
 	struct sender sender;
 
 	if (ntohl(ip6->version_class_label) >> 28 != 6 || is_own6(&ip6->source) || identify(&sender, &ip6->source) != GO)
@@ -111,23 +111,25 @@ INLINE verdict view_inbound(struct __sk_buff *skb, const struct ipv6 *ip6, struc
 		if (view_as_ipv4(WIRE, p, ip6) != GO)
 			return SLOW_PATH;
 		p->ip.fragment = fragment_flags_for(segment_length(skb, p));
-	} else if (ip6->next != PROTO_IPV4 || !inner || !view_plain_ipv4(p, inner, ETHERNET + IPV6) ||
-		   inner->length != ip6->length || (inner->source & sender.mask) != sender.address ||
-		   !keeps_ecn(inner, traffic_class(ip6) & ECN_MASK) || (HAS_CACHE && !is_sound(inner))) {
+	} else if (ip6->next != PROTO_IPV4 || !(inner = view(skb, ETHERNET + IPV6, IPV4)) ||
+		   !view_plain_ipv4(p, inner, ETHERNET + IPV6) || inner->length != ip6->length ||
+		   (inner->source & sender.mask) != sender.address || !keeps_ecn(inner, traffic_class(ip6) & ECN_MASK) ||
+		   (HAS_CACHE && !is_sound(inner))) {
 		return SLOW_PATH;
 	}
 	if (!view_ports_without(skb, WIRE, p, HAS_CACHE ? STARTS_OR_ENDS : htons(TCP_SYN)))
 		return SLOW_PATH;
 	struct ends ends = ends_of(p, false);
 
-	return is_routable(ends.remote) && check_source_port(&sender, &ends, true) == GO ? GO : SLOW_PATH;
+	return check_source_port(&sender, &ends, true) == GO ? GO : SLOW_PATH;
 }
 
 /* Gives the packet `ends` and its IPv4 header. `link` is that of a cached flow, or NULL. */
 INLINE verdict to_ipv4(struct __sk_buff *skb, struct packet *p, const struct ends *ends, const struct link *link)
 {
-	void *frame = view(skb, 0, ETHERNET + IPV6 + UDP);
+	void *frame = view(skb, 0, ETHERNET + IPV6);
 	bool moves_port = link || config.shared;
+	u16 half = 0;
 
 	if (!frame)
 		return DROP_MALFORMED;
@@ -136,13 +138,16 @@ INLINE verdict to_ipv4(struct __sk_buff *skb, struct packet *p, const struct end
 	else
 		relabel(frame, ETHERTYPE_IPV4);
 	if (!config.translate) {
-		struct ipv4 *inner = view(skb, ETHERNET + IPV6, IPV4 + UDP);
+		struct ipv4 *inner = view(skb, ETHERNET + IPV6, IPV4);
 
 		if (!inner)
 			return DROP_MALFORMED;
+		if (moves_port)
+			half = move_port(skb, p, ETHERNET + IPV6 + IPV4, false, ends->local_port);
 		if (moves_port || rare(ends->remote != p->ip.source))
-			TRY(finish_transport(skb, p, (be16 *)(inner + 1) + 1, ends->local_port, moves_port,
-					     readdress(inner, ends, false, link)));
+			TRY(finish_transport(skb, p, half + readdress(inner, ends, false, link)));
+		if (moves_port)
+			bpf_csum_update(skb, half);
 		return remove_tunnel_header(skb);
 	}
 	/* The kernel removes the first half of the IPv6 header. The other becomes an IPv4 header, whose sum is zero. */
@@ -150,10 +155,11 @@ INLINE verdict to_ipv4(struct __sk_buff *skb, struct packet *p, const struct end
 	u64 second_half = ip6->source.word[3] + sum_address6(&ip6->destination), old = pseudo6(p, ip6);
 
 	set_addresses(&p->ip, ends, false);
-	seal_ipv4(&p->ip);
-	*(struct ipv4 *)(frame + ETHERNET + IPV6 - IPV4) = p->ip;
-	TRY(finish_transport(skb, p, (be16 *)(ip6 + 1) + 1, ends->local_port, moves_port, change(old, pseudo4(p))));
-	bpf_csum_update(skb, ~fold32(second_half));
+	write_ipv4_header(frame + ETHERNET + IPV6 - IPV4, &p->ip);
+	if (moves_port)
+		half = move_port(skb, p, ETHERNET + IPV6, false, ends->local_port);
+	TRY(finish_transport(skb, p, half + small_change(old, pseudo4(p))));
+	bpf_csum_update(skb, fold32(small_change(second_half, half)));
 	return change_version(skb, ETHERTYPE_IPV4);
 }
 
@@ -174,10 +180,13 @@ INLINE verdict fast_inbound(struct __sk_buff *skb, void *frame, be16 id, u32 *la
 			return SLOW_PATH;
 		if (!rare(consult(skb, &hit, &p, &ends, FROM_WAN) == MISS)) {
 			*lan = hit.way.device;
-			skb->priority = priority_of(p.ip.tos);
+			if (rare(p.ip.tos))
+				skb->priority = priority_of(p.ip.tos);
 			forward(&p, &ends, &hit);
 			return to_ipv4(skb, &p, &ends, &hit.way.link);
 		}
 	}
-	return ends_from_wire(&ends, &p, false) == GO ? to_ipv4(skb, &p, &ends, NULL) : SLOW_PATH;
+	if (!is_routable(ends.remote) || ends_from_wire(&ends, &p, false) != GO)
+		return SLOW_PATH;
+	return to_ipv4(skb, &p, &ends, NULL);
 }

@@ -5,26 +5,6 @@
 #include "ce/peers.h"
 #include "ce/pool.h"
 
-/* That of the route by which the kernel forwards such a packet, or 0. */
-INLINE u32 route_mtu(struct __sk_buff *skb, const struct key *lan, const struct ticket *ticket, enum origin side)
-{
-	bool up = side == FROM_LAN;
-	struct bpf_fib_lookup route = {
-		.family = AF_INET,
-		.l4_protocol = lan->service >> 16,
-		.sport = htons(up ? lan->port : lan->service),
-		.dport = htons(up ? lan->service : lan->port),
-		.tot_len = MAX_LENGTH,
-		.ifindex = up ? ticket->device : config.map_ifindex,
-		.tos = ticket->tos,
-		.ipv4_src = up ? lan->address : lan->remote,
-		.ipv4_dst = up ? lan->remote : lan->address,
-	};
-	long result = bpf_fib_lookup(skb, &route, sizeof(route), 0);
-
-	return result == BPF_FIB_LKUP_RET_FRAG_NEEDED ? route.mtu_result : result ? 0 : MAX_LENGTH;
-}
-
 /* Leaves `link` unknown unless the kernel's routes lead where send_to_wan() would send. */
 INLINE void find_next_hop(struct __sk_buff *skb, struct link *link, const struct ends *ends)
 {
@@ -40,9 +20,9 @@ INLINE void find_next_hop(struct __sk_buff *skb, struct link *link, const struct
 		*link = link_of(route.dmac, route.smac);
 }
 
-INLINE struct hit hit_for(const struct ticket *ticket, const struct key *other, u32 device, u32 mtu)
+INLINE struct hit hit_for(const struct ticket *ticket, const struct key *other, u32 device)
 {
-	u32 shape = mtu << 16 | dscp_and_ttl(ticket->tos, ticket->ttl);
+	u32 shape = (u32)max(ticket->length, ALWAYS_FITS) << 16 | dscp_and_ttl(ticket->tos, ticket->ttl);
 
 	return (struct hit){ { .learned = ticket->issued, .device = device, .shape = shape }, other->address, other->port };
 }
@@ -75,8 +55,7 @@ INLINE void learn_outward(struct __sk_buff *skb, const struct ticket *ticket, bo
 
 	if (number < 0 || config.has_encap_limit)
 		return;
-	u32 mtu = route_mtu(skb, &lan, ticket, FROM_LAN), most = config.mtu;
-	struct hit hit = hit_for(ticket, &wan, ticket->device, min(mtu, most));
+	struct hit hit = hit_for(ticket, &wan, ticket->device);
 
 	if (config.wan_ethernet)
 		find_next_hop(skb, &hit.way.link, &ends);
@@ -101,7 +80,7 @@ INLINE void learn_inward(struct __sk_buff *skb, const struct ticket *ticket)
 
 	if (number < 0)
 		return;
-	struct hit hit = hit_for(ticket, &lan, skb->ifindex, route_mtu(skb, &lan, ticket, FROM_WAN));
+	struct hit hit = hit_for(ticket, &lan, skb->ifindex);
 
 	hit.way.link = link_of(frame.destination, frame.source);
 	admit(CACHE, number, FROM_WAN, &wan, &hit);
@@ -111,7 +90,7 @@ INLINE void learn_inward(struct __sk_buff *skb, const struct ticket *ticket)
 INLINE verdict redeem(struct __sk_buff *skb, enum origin side)
 {
 	struct ticket ticket = {};
-	bool has_ticket = read_ticket(skb, &ticket), is_ours = has_ticket && (ticket.bits & FROM_WAN_BIT) == side;
+	bool has_ticket = read_ticket(skb, &ticket), is_ours = has_ticket && (ticket.bits & FROM_WAN_BIT) == side * FROM_WAN_BIT;
 
 	if (side == FROM_LAN)
 		learn_outward(skb, is_ours ? &ticket : NULL, !skb->tc_index);

@@ -4,7 +4,7 @@
 #include "ce/addresses.h"
 
 enum peer { PEER_RELAY, PEER_MESH, PEER_SELF };
-enum { AF_INET = 2, AF_INET6 = 10 };
+enum { AF_INET6 = 10 };
 
 INLINE bool goes_by_gateway(enum peer peer)
 {

@@ -6,16 +6,20 @@
 
 INLINE u32 fold32(u64 sum)
 {
-	sum = (sum & 0xffffffff) + (sum >> 32);
-	return sum + (sum >> 32);
+	return (sum + (sum << 32 | sum >> 32)) >> 32;
+}
+
+/* For the sum of two halfwords. */
+INLINE u16 fold16(u32 sum)
+{
+	return sum + (sum >> 16);
 }
 
 INLINE u16 fold(u64 wide)
 {
 	u32 sum = fold32(wide);
 
-	sum = (sum & 0xffff) + (sum >> 16);
-	return sum + (sum >> 16);
+	return fold16((sum & 0xffff) + (sum >> 16));
 }
 
 /* What to add to a sum whose part `old` becomes `new`. */

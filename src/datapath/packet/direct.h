@@ -11,7 +11,9 @@ INLINE void *view(const struct __sk_buff *skb, u32 offset, u32 size)
 	/* clang takes these for 32-bit numbers, and may copy them as such, after which the verifier sees no pointer. */
 	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(data) : "r"(skb), "i"(offsetof(struct __sk_buff, data)));
 	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(end) : "r"(skb), "i"(offsetof(struct __sk_buff, data_end)));
-	return data + offset + size <= end ? data + offset : NULL;
+	data += offset;
+	__builtin_assume(data != NULL);
+	return data + size <= end ? data : NULL;
 }
 
 /* Returns the ports of a TCP or UDP packet at p->transport, or NULL for what needs more care, such as one of `flags`. */
@@ -47,19 +49,65 @@ INLINE bool view_plain_ipv4(struct packet *p, const struct ipv4 *ip, u32 at)
 	return ip->version_length == 0x45 && !is_fragment(ip) && ntohs(ip->length) >= IPV4;
 }
 
-/* The last direct write, because the helpers end all views. */
-INLINE verdict finish_transport(struct __sk_buff *skb, const struct packet *p, be16 *field, u32 port, bool moves_port,
-				u64 pseudo_change)
+/* As change(), for an `old` that sums a few words. It needs no folding, as a multiple of 0xffff counts as zero. */
+INLINE u64 small_change(u64 old, u64 new)
+{
+	return new + (0xffffffffULL << 8) - old;
+}
+
+/* Halves a ones' complement number. */
+INLINE u16 half_of(u16 sum)
+{
+	return sum >> 1 | sum << 15;
+}
+
+/*
+ * Gives the transport header `at` that offset another local port, and returns what to pass on to finish_transport() with the change to the
+ * pseudo-header. That helper is dear, and would have to be called once for each: it subtracts from a final checksum,
+ * and adds to one that is left to the card, which the port is no part of. With half of the port's change subtracted
+ * here and the other half passed on, both kinds come out right. A card's sum of the packet then lacks that half.
+ */
+INLINE u16 move_port(const struct __sk_buff *skb, const struct packet *p, u32 at, bool outbound, u32 port)
+{
+	bool is_tcp = p->ip.protocol == PROTO_TCP;
+	u16 *header = is_tcp ? view(skb, at, TCP) : view(skb, at, UDP);
+
+	if (!header)
+		return 0;
+	u16 half = half_of(fold16((u16)~header[!outbound] + htons(port)));
+
+	header[!outbound] = htons(port);
+	if (is_tcp)
+		header[8] = fold16(header[8] + (u16)~half);
+	else if (header[3])
+		header[3] = fold16(header[3] + (u16)~half);
+	else
+		return 0;
+	return half;
+}
+
+/* Ends all views. */
+INLINE verdict finish_transport(struct __sk_buff *skb, const struct packet *p, u64 change)
 {
 	u32 at = p->transport + checksum_offset(p->ip.protocol);
 	u64 flags = p->ip.protocol == PROTO_UDP ? BPF_F_MARK_MANGLED_0 : 0;
-	be16 old = *field;
 
-	if (moves_port) {
-		*field = htons(port);
-		TRY(helper(bpf_l4_csum_replace(skb, at, 0, (u16)~old + htons(port), flags)));
-	}
-	return helper(bpf_l4_csum_replace(skb, at, 0, fold32(pseudo_change), flags | BPF_F_PSEUDO_HDR));
+	return helper(bpf_l4_csum_replace(skb, at, 0, fold32(change), flags | BPF_F_PSEUDO_HDR));
+}
+
+/* Writes the header with its checksum, a word at a time. */
+INLINE void write_ipv4_header(be32 *word, const struct ipv4 *ip)
+{
+	be32 first = htonl(0x45 << 24 | ip->tos << 16 | ntohs(ip->length));
+	be32 second = htonl(ntohs(ip->id) << 16 | ntohs(ip->fragment));
+	be16 third = htons(ip->ttl << 8 | ip->protocol);
+
+	word[0] = first;
+	word[1] = second;
+	((be16 *)word)[4] = third;
+	((be16 *)word)[5] = ~fold((u64)first + second + third + ip->source + ip->destination);
+	word[3] = ip->source;
+	word[4] = ip->destination;
 }
 
 /* Also takes a hop off the TTL if the packet `is_forwarded`. Returns the change to the pseudo-header. */

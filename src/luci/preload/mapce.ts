@@ -2,6 +2,8 @@
 import baseclass from 'luci/baseclass';
 import poll from 'luci/poll';
 import { h, update } from '../dom';
+import { type LineStatus, Router } from '../router';
+import { ubus } from '../ubus';
 
 const PAGE = 'admin/network/network';
 const CLASS = 'mapce-counters';
@@ -12,7 +14,16 @@ function counter(label: string, bytes: number, packets: number): Node {
   return h('div', { class: 'nowrap' }, h('strong', {}, `${label}: `), value);
 }
 
-/** The page keeps LuCI's picture of the network fresh, so this asks the router nothing. */
+/** Cached packets skip the map device, so only mapce has counted them. It is asked again only while a cache is on. */
+let cachedLines: readonly LineStatus[] | undefined;
+
+async function askMapce(): Promise<void> {
+  if (cachedLines?.length === 0) return;
+  const { domains } = await new Router(ubus).status().catch(() => ({ domains: [] }));
+  cachedLines = domains.filter(({ offload }) => offload?.devices.length);
+}
+
+/** The page keeps LuCI's picture of the network fresh. */
 async function showCounters(): Promise<void> {
   const network = await L.require('network');
   for (const each of await network.getNetworks()) {
@@ -20,12 +31,13 @@ async function showCounters(): Promise<void> {
     const cell = document.querySelector(`[data-sid="${CSS.escape(each.getName())}"] [data-name="_ifacestat"]`);
     if (!cell) continue;
     const device = each.getL3Device();
+    const own = cachedLines?.find((line) => line.interface === each.getName())?.counters;
     update(
       cell.querySelector(`.${CLASS}`) ?? cell.appendChild(h('div', { class: CLASS })),
       device
         ? [
-            counter(_('RX'), device.getRXBytes(), device.getRXPackets()),
-            counter(_('TX'), device.getTXBytes(), device.getTXPackets()),
+            counter(_('RX'), own?.rx_bytes ?? device.getRXBytes(), own?.rx_packets ?? device.getRXPackets()),
+            counter(_('TX'), own?.tx_bytes ?? device.getTXBytes(), own?.tx_packets ?? device.getTXPackets()),
           ]
         : [],
     );
@@ -33,6 +45,9 @@ async function showCounters(): Promise<void> {
 }
 
 // LuCI loads this file for every page.
-if (L.env.dispatchpath?.join('/') === PAGE) poll.add(showCounters, 1);
+if (L.env.dispatchpath?.join('/') === PAGE) {
+  poll.add(askMapce, 5);
+  poll.add(showCounters, 1);
+}
 
 export default baseclass.extend({});

@@ -2,6 +2,7 @@
 import form, { type Option, type Section, type Widget } from 'luci/form';
 import uci from 'luci/uci';
 import { DEFAULT_CONFIG, type LineConfig, RULES_DIRECTORY } from '../../openwrt/uci/config';
+import { CACHE_FLOWS } from '../../plan/cache';
 import { h } from '../dom';
 import { MECHANISMS, sentence, t } from '../text';
 import { importer } from './importer';
@@ -133,6 +134,24 @@ function mechanism(section: Section): void {
   option.load = (id) => understood(id, 'mechanism');
 }
 
+function offload(section: Section): void {
+  const description = t('Carries running connections past the firewall, which it asks again twice a second.');
+  const option = field(section, form.ListValue, 'offload', t('Flow cache'), description);
+  option.value('', t("As the firewall's flow offloading"));
+  option.value('1', t('On'));
+  option.value('0', t('Off'));
+  const shown = (id: string): string | undefined => {
+    const choice = understood(id, 'offload');
+    return typeof choice === 'boolean' ? `${Number(choice)}` : choice && saved(id, 'offload');
+  };
+  // The file may name the devices.
+  const named = section
+    .cfgsections()
+    .flatMap((id) => (Array.isArray(understood(id, 'offload')) ? saved(id, 'offload') : []));
+  for (const devices of new Set(named)) option.value(devices, devices);
+  option.load = shown;
+}
+
 /** `changed` is called when a value changes without the user typing. */
 export function addFields(section: Section, uplinks: readonly string[], changed: () => void): void {
   const text = (name: Name, title: string, description: string, placeholder: string): void => {
@@ -145,6 +164,7 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
   ruleText(section);
   flag(section, 'legacy', t('Legacy address format'), t('Japanese providers need this.'));
   mechanism(section);
+  offload(section);
   text(
     'reserve',
     t('Reserved ports'),
@@ -183,6 +203,12 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
     'plain_gro',
     t('Plain packet merging'),
     t('Makes large transfers faster by switching off rx-gro-list on the devices. Turn this off to leave them alone.'),
+  );
+  text(
+    'offload_flows',
+    t('Size of the flow cache'),
+    t('The connections that it holds. 10,000 take about 1 MB.'),
+    `${CACHE_FLOWS.default}`,
   );
   flag(section, 'nat', t('NAT'), t('Turn this off only to route a whole IPv4 prefix to your network.'));
 }

@@ -41,6 +41,13 @@ function detour({ egress }: LineStatus): Content {
   return egress && egress.by !== 'line' && ([egress.device, egress.gateway].filter(Boolean).join(' → ') || t('None'));
 }
 
+function cache({ offload }: LineStatus): Content {
+  if (!offload) return undefined;
+  const { devices, share } = offload;
+  if (devices.length === 0) return t('Off');
+  return `${devices.join(', ')} · ${t('carried {percent}% of the packets', { percent: Math.floor(share * 100) })}`;
+}
+
 export function lineCard(line: LineStatus): HTMLElement {
   const { ipv6, legacy, device, mtu, uplink, wan } = line;
   return card(
@@ -55,6 +62,7 @@ export function lineCard(line: LineStatus): HTMLElement {
       [t('Interface'), mtu ? `${device} → ${uplink ?? wan} · MTU ${mtu}` : (uplink ?? wan)],
       [t('Routing table'), line.table !== undefined && `${line.table}`],
       [t('IPv4 leaves by'), detour(line)],
+      [t('Flow cache'), cache(line)],
       [t('Dropped packets'), drops(line)],
     ]),
   );

@@ -6,9 +6,9 @@ import { run } from '../../kernel/tools';
 export type Chains = (name: string) => readonly string[];
 
 export function parseChains(ruleset: string): Chains {
-  const table = /^table inet fw4 \{$.*?^\}/ms.exec(ruleset)?.[0] ?? '';
+  const table = /^table inet fw4 \{.*?^\}/ms.exec(ruleset)?.[0] ?? '';
   const chains = new Map<string, string[]>();
-  for (const [, name = '', body = ''] of table.matchAll(/^\tchain (\S+) \{$(.*?)^\t\}/gms)) {
+  for (const [, name = '', body = ''] of table.matchAll(/^\tchain (\S+) \{[^\n]*(.*?)^\t\}/gms)) {
     const lines = body.split('\n').map((line) => line.trim());
     chains.set(
       name,
@@ -19,10 +19,10 @@ export function parseChains(ruleset: string): Chains {
 }
 
 /** Reads at the first question. To list one chain, nft would load every element of the table's sets. */
-export function readChains(host: Host): Chains {
+export function readChains(host: Host, ...flags: string[]): Chains {
   let chains: Chains | undefined;
   return (name) => {
-    chains ??= parseChains(run(host, ['nft', '--terse', '--stateless', 'list', 'ruleset']));
+    chains ??= parseChains(run(host, ['nft', '--terse', '--stateless', ...flags, 'list', 'ruleset']));
     return chains(name);
   };
 }

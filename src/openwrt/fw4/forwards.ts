@@ -9,7 +9,7 @@ import type { Interface } from '../netifd/interfaces';
 import type { Opening } from './config';
 
 export function addressesOf(entry: Interface): readonly { readonly address: string; readonly mask: number }[] {
-  return (entry as { 'ipv4-address'?: { address: string; mask: number }[] })['ipv4-address'] ?? [];
+  return entry['ipv4-address'] ?? [];
 }
 
 /** What the router itself sends through the line comes from the line's address, whichever one a forward names. */

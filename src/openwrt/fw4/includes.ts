@@ -7,6 +7,7 @@ import { deviceName } from '../../plan/names';
 import type { Line } from '../../state/line';
 import { keepFile } from '../memory';
 import type { Chains } from './chains';
+import { OFFLOADS, shortFlowsComment } from './flowtable';
 
 /** A syntax error here would stop the whole firewall, so a device name must be one that needs no escaping. */
 const isPlain = (device: string): boolean => /^[\w.+@-]{1,15}$/.test(device);
@@ -50,8 +51,8 @@ export function delayOffload(host: Host, chains: Chains, { name, domain }: Line)
   const device = deviceName(name);
   if (!domain?.ports.psidLength || !isPlain(device)) return;
   const rules = chains('forward');
-  const comment = `comment "mapce: short flows of ${device}"`;
-  if (!rules.some((rule) => /\bflow (add|offload) /.test(rule)) || rules.some((rule) => rule.endsWith(comment))) return;
+  const comment = shortFlowsComment(device);
+  if (!rules.some((rule) => OFFLOADS.test(rule)) || rules.some((rule) => rule.endsWith(comment))) return;
   const young = 'meta l4proto udp ct state established ct status & assured == 0';
   const commands = ['iifname', 'oifname'].map(
     (key) => `insert rule inet fw4 forward ${key} "${device}" ${young} accept ${comment}\n`,

@@ -6,6 +6,7 @@ import { MAIN_TABLE } from '../../plan/routes';
 import { DEFAULT_SETTINGS } from '../../plan/settings';
 import type { Line } from '../../state/line';
 import type { LineConfig } from '../uci/config';
+import { offloadOf } from './offload';
 import type { Router } from './wanted';
 
 const TABLE_NAMES = '/etc/iproute2/rt_tables';
@@ -33,6 +34,7 @@ export function settingsOf(router: Router, config: LineConfig): Pick<Line, 'sett
     ...(table && table !== MAIN_TABLE && { table }),
     ...(zero_class && { zeroClass: true }),
     ...(plain_gro && { plainGro: true }),
+    ...offloadOf(router, config),
   };
   const unknown = `the ip4table ${quote(`${ip4table}`)} is not in ${TABLE_NAMES}, so the main table is used; add it there, or give a number`;
   return { settings, warnings: table ? [] : [unknown] };

@@ -27,6 +27,9 @@ export interface Router extends Pick<Memory, 'events' | 'sections'> {
   /** Why odhcp6c's events may not arrive. */
   readonly hookObstacle?: string | undefined;
   tableNumber(name: string): number | undefined;
+  isEthernet(device: string): boolean;
+  /** Those that SQM is set up for. */
+  shapedDevices(): string[];
 }
 
 export interface Wanted {

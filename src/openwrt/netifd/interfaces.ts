@@ -27,6 +27,7 @@ export interface Interface {
   readonly dynamic: boolean;
   readonly device?: string;
   readonly l3_device?: string;
+  readonly 'ipv4-address'?: readonly Address[];
   readonly 'ipv6-prefix'?: readonly Address[];
   readonly 'ipv6-address'?: readonly Address[];
   readonly ip4table?: number;

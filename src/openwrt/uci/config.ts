@@ -2,6 +2,7 @@
 import { CONSTANTS } from '../../datapath/layout';
 import { faultOf, MapceError, quote } from '../../errors';
 import type { Mode, PortRange } from '../../map/types';
+import { CACHE_FLOWS, parseDeviceNames } from '../../plan/cache';
 import { parseRuleText } from '../../provision/rule-text';
 import { parseBoolean, parseInteger, parseMode, parsePortRanges, tidy } from '../../provision/values';
 import { MAX_SHARE } from '../upnp/limits';
@@ -26,6 +27,9 @@ export interface LineConfig {
   readonly nat: boolean;
   readonly zero_class: boolean;
   readonly plain_gro: boolean;
+  /** The flow cache: on, off, or on these devices. Without it, fw4's `flow_offloading` decides. */
+  readonly offload?: boolean | readonly string[] | undefined;
+  readonly offload_flows?: number;
   /** The path of a rule file. */
   readonly rules?: string;
   /** Rule texts, one on each line. */
@@ -60,6 +64,15 @@ function parseTable(text: string): number | string {
   return /^[a-z_][\w.-]*$/i.test(text.trim()) ? text.trim() : parseInteger(text, 'ip4table', 1, 2 ** 32 - 1);
 }
 
+function parseOffload(text: string): LineConfig['offload'] {
+  if (tidy(text) === 'auto') return undefined;
+  try {
+    return parseBoolean(text, 'offload');
+  } catch {
+    return parseDeviceNames(text);
+  }
+}
+
 function checkRuleText(text: string): string {
   parseRuleText([text]);
   return text;
@@ -81,6 +94,8 @@ export const OPTIONS: { readonly [Name in keyof LineConfig]-?: (text: string) =>
   nat: (text) => parseBoolean(text, 'nat'),
   zero_class: (text) => parseBoolean(text, 'zero_class'),
   plain_gro: (text) => parseBoolean(text, 'plain_gro'),
+  offload: parseOffload,
+  offload_flows: (text) => parseInteger(text, 'offload_flows', CACHE_FLOWS.least, CACHE_FLOWS.most),
   rules: parsePath,
   rule: checkRuleText,
 };

@@ -60,6 +60,8 @@ const SHARED_OPTIONS = [
   'ip4table',
   'zero_class',
   'plain_gro',
+  'offload',
+  'offload_flows',
 ] as const;
 
 /** The section's options over those of `base`. Throws at the first flaw. */

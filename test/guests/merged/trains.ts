@@ -160,13 +160,13 @@ export class Trains {
   }
 
   /** Declares a subtest for each merge and each kind of device that the packets leave by. */
-  async each(test, merges = Object.keys(MERGES)) {
+  async each(test, merges = Object.keys(MERGES), withOwn = true) {
     for (const [offloads, sending] of Object.entries(OFFLOADS)) {
       for (const merge of merges) {
         await test.test(`${merge}, to a device with ${offloads}`, async () => {
           for (const side of SIDES) this.wires[side].configure(`${MERGES[merge].features} ${sending}`);
           await this.forwarded(MERGES[merge].states);
-          if (merge === 'fraglist') await this.own(offloads);
+          if (merge === 'fraglist' && withOwn) await this.own(offloads);
         });
       }
     }

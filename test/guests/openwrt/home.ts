@@ -4,8 +4,8 @@ import { type Mode, startRelay, subscriber, until } from '../../lab/support/lab'
 import { LONG_LEASE, prepareLine } from '../../openwrt/support/line';
 import { startTunnel } from '../relays';
 
-/** fw4's `flow_offloading` and `flow_offloading_hw`. */
-const OFFLOADS = { no: [0, 0], software: [1, 0], hardware: [1, 1] };
+/** fw4's `flow_offloading` and `flow_offloading_hw`, and mapce's `offload`. */
+const OFFLOADS = { no: [0, 0, 'auto'], cached: [1, 1, 'auto'], software: [1, 0, 0], hardware: [1, 1, 0] };
 type Offload = keyof typeof OFFLOADS;
 export const OFFLOAD_KINDS = Object.keys(OFFLOADS) as Offload[];
 
@@ -41,8 +41,8 @@ export async function openHome(test?: Parameters<typeof prepareLine>[0]) {
     },
 
     async setOffload(kind: Offload) {
-      const [software, hardware] = OFFLOADS[kind];
-      router.run(`uci set firewall.@defaults[0].flow_offloading=${software}
+      const [software, hardware, cache] = OFFLOADS[kind];
+      router.run(`uci set mapce.main.offload=${cache}; uci set firewall.@defaults[0].flow_offloading=${software}
         uci set firewall.@defaults[0].flow_offloading_hw=${hardware}; uci commit; fw4 -q reload`);
       await router.settled();
     },

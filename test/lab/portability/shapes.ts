@@ -6,6 +6,7 @@ import { type Lab, MODES, subscriber } from '../support/lab';
 const SHAPES = {
   'shared address': (rule) => `--wan wan0 --rule ${rule} --reserve 13520`,
   'WAN without Ethernet': (rule) => `--wan raw0 --rule ${rule}`,
+  'flow cache': (rule) => `--wan wan0 --rule ${rule} --reserve 13520 --offload lan0`,
   'IPv4 prefix': (rule) => `--wan wan0 --rule ${rule.replace('ealen=16', 'ealen=4')}`,
 };
 

@@ -3,7 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
-import { connect, createServer, isIPv6 } from 'node:net';
+import { type Socket as Connection, connect, createServer, isIPv6 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ECHO_PORT, SERVER, WHOAMI_PORT } from './addresses';
 import { until } from './wait';
@@ -177,6 +177,27 @@ export function readStream(handle: number) {
   const { sent, answers } = streams[handle];
   const { address, port } = answers[answers.length - 1];
   return { sent, received: answers.length, last: { address, port } };
+}
+
+const connections: Connection[] = [];
+
+/** Opens a TCP connection to the echo server, and returns its handle. */
+export async function openConnection() {
+  const socket = connect({ host: SERVER, port: ECHO_PORT });
+  await once(socket, 'connect');
+  return connections.push(socket) - 1;
+}
+
+/** Whether `size` random bytes come back intact on that connection, which stays open. */
+export async function talk(handle: number, size: number) {
+  const [socket, data, parts] = [connections[handle], randomBytes(size), []];
+  socket.write(data);
+  for (let length = 0; length < size; ) {
+    const part = socket.read();
+    if (part) length += parts[parts.push(part) - 1].length;
+    else await once(socket, 'readable', { signal: AbortSignal.timeout(30_000) });
+  }
+  return data.equals(Buffer.concat(parts));
 }
 
 /** Also returns each distinct `address:port` that the server saw, in order. */

@@ -30,7 +30,7 @@ proto_map_init_config() {
 	# As strings, so that a flawed number gets an error and is not dropped unseen.
 	proto_config_add_string maptype type rule ipaddr ip4prefixlen ip6prefix ip6prefixlen peeraddr
 	proto_config_add_string ealen psidlen psid offset legacymap tunlink mtu ttl zone encaplimit
-	proto_config_add_string upnp_ports zero_class plain_gro
+	proto_config_add_string upnp_ports zero_class plain_gro offload offload_flows
 	proto_config_add_array reserve
 	# With this, netifd starts over when a section takes the place of a dynamic interface.
 	proto_config_add_boolean mapce_automatic

@@ -15,6 +15,7 @@ export interface Shape extends Fields {
 
 interface Ends {
   host?: string;
+  lanPort?: number;
   remote?: string;
   remotePort?: number;
   /** The other end's IPv6 address, if it is not the relay. */
@@ -35,16 +36,16 @@ export class Flow {
   readonly remote: string;
   readonly remotePort: number;
   readonly peer?: string;
-  readonly lanPort = nextPort++;
+  readonly lanPort: number;
   /** The port or echo identifier that the router gave it. */
   readonly port: number;
 
   constructor(
     private readonly rig: Rig,
     readonly protocol: Protocol = 'udp',
-    { host = LAN_HOST, remote = SERVER, remotePort = 9000, peer }: Ends = {},
+    { host = LAN_HOST, lanPort = nextPort++, remote = SERVER, remotePort = 9000, peer }: Ends = {},
   ) {
-    [this.host, this.remote, this.remotePort, this.peer] = [host, remote, remotePort, peer];
+    [this.host, this.lanPort, this.remote, this.remotePort, this.peer] = [host, lanPort, remote, remotePort, peer];
     const syn = (flags: string, ack: number) =>
       protocol === 'tcp' ? { transport: { flags, seq: 0, ack }, data: Buffer.alloc(0) } : {};
     const seen = rig.send('lan', this.outbound(syn('S', 0)).lan);

@@ -24,7 +24,7 @@ export interface Outcome extends Partial<Record<Side, Packet[]>> {
 }
 
 /** No kernel in the lab has this address, so none reacts to what the router sends to it. */
-const SCAPY_MAC = '02:00:00:00:00:01';
+export const SCAPY_MAC = '02:00:00:00:00:01';
 export const ROUTER_MAC = '02:00:00:00:00:02';
 const hexOf = (mac: string) => mac.replaceAll(':', '');
 const ECHO_IN_IPV6 = { 8: 'ICMPv6EchoRequest', 0: 'ICMPv6EchoReply' };
