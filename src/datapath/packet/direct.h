@@ -4,16 +4,14 @@
 #include "packet/transport.h"
 
 /* NULL unless the buffer's head holds `size` bytes at `offset`. Any helper that changes the buffer ends the view. */
-INLINE void *view(const struct __sk_buff *skb, u32 offset, u32 size)
+INLINE void *view(const struct __sk_buff *skb, u32 offset, u64 size)
 {
 	void *data, *end;
 
 	/* clang takes these for 32-bit numbers, and may copy them as such, after which the verifier sees no pointer. */
 	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(data) : "r"(skb), "i"(offsetof(struct __sk_buff, data)));
 	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(end) : "r"(skb), "i"(offsetof(struct __sk_buff, data_end)));
-	data += offset;
-	__builtin_assume(data != NULL);
-	return data + size <= end ? data : NULL;
+	return data + offset + size <= end ? data + offset : NULL;
 }
 
 /* Returns the ports of a TCP or UDP packet at p->transport, or NULL for what needs more care, such as one of `flags`. */
@@ -69,20 +67,19 @@ INLINE u16 half_of(u16 sum)
  */
 INLINE u16 move_port(const struct __sk_buff *skb, const struct packet *p, u32 at, bool outbound, u32 port)
 {
-	bool is_tcp = p->ip.protocol == PROTO_TCP;
-	u16 *header = is_tcp ? view(skb, at, TCP) : view(skb, at, UDP);
+	u64 offset = p->ip.protocol == PROTO_TCP ? checksum_offset(PROTO_TCP) : checksum_offset(PROTO_UDP);
 
-	if (!header)
-		return 0;
-	u16 half = half_of(fold16((u16)~header[!outbound] + htons(port)));
+	opaque(offset);
+	be16 *ports = view(skb, at, offset + sizeof(u16));
 
-	header[!outbound] = htons(port);
-	if (is_tcp)
-		header[8] = fold16(header[8] + (u16)~half);
-	else if (header[3])
-		header[3] = fold16(header[3] + (u16)~half);
-	else
+	if (!ports)
 		return 0;
+	u16 *checksum = (void *)ports + offset, half = half_of(fold16((u16)~ports[!outbound] + htons(port)));
+
+	ports[!outbound] = htons(port);
+	if (rare(!*checksum && p->ip.protocol == PROTO_UDP))
+		return 0;
+	*checksum = fold16(*checksum + (u16)~half);
 	return half;
 }
 
