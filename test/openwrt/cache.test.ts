@@ -16,10 +16,13 @@ test('the flow cache on OpenWrt', async (t) => {
   await router.hasAddress(line.ipv4);
   const lan = router.interface('lan').l3_device;
   const serves = (...devices: string[]) =>
-    until(`the cache on [${devices}]`, () => {
-      const { offload, state } = router.status();
-      return state === 'up' && `${offload.devices}` === `${devices}`;
-    });
+    until(
+      () => `the cache on [${devices}]:\n${router.run('mapce status')}`,
+      () => {
+        const { offload, state } = router.status();
+        return state === 'up' && `${offload.devices}` === `${devices}`;
+      },
+    );
   const cachedOfEcho = async () => {
     const before = router.status().counters;
     assert.ok(await lab.lan.probe.echo('tcp', 1_000_000));
@@ -55,6 +58,9 @@ test('the flow cache on OpenWrt', async (t) => {
     await router.settled();
   });
 
+  // Only as process 1 does procd pass on the kernel's events by itself.
+  router.write('/tmp/net.json', '[["if", ["eq", "SUBSYSTEM", "net"], ["exec", "/sbin/hotplug-call", "net"]]]');
+  router.run('procd -h /tmp/net.json </dev/null >/dev/null 2>&1 &');
   const shape = (device: string, start: string) => {
     router.run('service sqm stop 2>&1');
     router.write('/etc/config/sqm', sqmConfig(device, 'pfifo', 'simplest.qos'));

@@ -112,7 +112,7 @@ test('a core does not act on an entry that the other has half written', async (t
     'the former owner’s entry to be read while it lasts',
     () => {
       const [former, heir] = ups.map((up): string[] => {
-        const script = ['conntrack -F 2>&1', up(1).join(' '), down(2).join(' ')].map((each) => `${each} >/dev/null`);
+        const script = ['conntrack -F', up(1).join(' '), down(2).join(' ')].map((each) => `${each} >/dev/null`);
         return JSON.parse(ce.run(`${script.join('; ')}; bpftool --json map lookup id ${map} key 0 0 0 0`)).value;
       });
       // Each state that a reader could meet on the way from one to the other, in either order of writing.
