@@ -18,7 +18,7 @@ export async function openwrt(): Promise<Result | undefined> {
   const { lab, router, kea } = await openLine(undefined, line);
   const stamp = `[ "$2" = ra-updated ] || echo $EPOCHREALTIME >>${TIMES}`;
   router.run(`mv ${HOOK} /tmp/hook`);
-  router.write(HOOK, `${stamp}; (. /tmp/hook); ${stamp}\n`);
+  router.write(HOOK, `${stamp}; (. /tmp/hook; wait); ${stamp}\n`);
   // The router's daemons pass their priority on to the hook and to fw4. A process may end meanwhile.
   lab.ce.attempt(`for pid in $(ip netns pids ${lab.ce.namespace}); do chrt --fifo --pid 1 $pid || true; done`);
   const renew = async () => {
