@@ -19,7 +19,8 @@ setup-lab:
 
 setup: setup-lab
 	@scripts/setup.sh scripts/packages/*.txt
-	@[ -x .tools/bin/qjs ] || scripts/setup-quickjs.sh
+	@[ -x .tools/bin/qjs ] || scripts/setup-trixie.sh quickjs /usr/bin/qjs qjs
+	@[ -x .tools/bin/radvd-pref64 ] || scripts/setup-trixie.sh radvd /usr/sbin/radvd radvd-pref64
 
 $(MODULES): package-lock.json
 	npm ci --ignore-scripts --no-audit --no-fund

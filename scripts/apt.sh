@@ -18,7 +18,7 @@ apt_has() {
 	apt-cache policy "$1" | grep -q 'Candidate: [0-9]'
 }
 
-# The lab starts its own Kea and tayga in namespaces, so their system services are masked before they can start.
+# The lab starts its own servers in namespaces, so their system services are masked before they can start.
 apt_install() {
 	missing=
 	for package; do
@@ -28,7 +28,7 @@ apt_install() {
 	apt_update
 	for package in $missing; do
 		case $package in
-		kea-dhcp6-server | tayga) [ ! -d /run/systemd/system ] || $sudo systemctl mask "$package" ;;
+		kea-dhcp6-server | tayga | unbound | nginx-light | radvd) [ ! -d /run/systemd/system ] || $sudo systemctl mask "${package%-light}" ;;
 		esac
 	done
 	# shellcheck disable=SC2086

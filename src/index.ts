@@ -4,6 +4,7 @@ import { MapceError } from './errors';
 import { formatIPv4, formatIPv6, parseIPv4, parseIPv6, parsePrefix6 } from './map/address';
 import { embedIPv4, extractIPv4 } from './map/embedding';
 import { forwardByLongestMatch } from './map/mapping';
+import { isMapMode } from './map/modes';
 import { type DomainSummary, summarize } from './map/summary';
 import type { Prefix6 } from './map/types';
 import { dmrRelay, type Provisioning } from './provision/offer';
@@ -15,9 +16,9 @@ export { MapceError } from './errors';
 export type { DomainSummary } from './map/summary';
 export type { Mode, PortRange } from './map/types';
 export { formatHex, parseHex } from './provision/bytes';
+export { parseRuleFile } from './provision/files/rule-file';
 export type { Offer, OfferedRule, Provisioning } from './provision/offer';
 export type { Preferences } from './provision/resolve';
-export { parseRuleFile } from './provision/rule-file';
 export { formatRuleText, parseRuleText } from './provision/rule-text';
 export { decodeOptions } from './provision/s46';
 export { encodeOptions } from './provision/s46-encode';
@@ -46,14 +47,13 @@ export function locate(
   preferences: Omit<Preferences, 'mode'> = {},
 ): string | undefined {
   checked(preferences);
-  const table = rules.offers.flatMap((offer) =>
-    offer.rules.map((rule) => asFmr(resolveRule(rule, offer.mode, preferences))),
-  );
+  const mapped = rules.offers.filter(({ mode }) => isMapMode(mode));
+  const table = mapped.flatMap((offer) => offer.rules.map((rule) => asFmr(resolveRule(rule, offer.mode, preferences))));
   const address = forwardByLongestMatch(
     table,
     parseIPv4(ipv4),
     parseInteger(`${port}`, 'a port', 0, 65535),
-    preferences.legacy ?? false,
+    preferences.legacy || mapped.some((offer) => offer.rules.some(({ legacy }) => legacy)),
   );
   return address === undefined ? undefined : formatIPv6(address);
 }

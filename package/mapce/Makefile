@@ -9,7 +9,7 @@ include $(realpath $(CURDIR))/../common.mk
 define Package/mapce
   SECTION:=net
   CATEGORY:=Network
-  TITLE:=MAP-T, MAP-E and lw4o6 customer edge
+  TITLE:=MAP-T, MAP-E, lw4o6, DS-Lite and 464XLAT
   PKGARCH:=all
   DEPENDS:=+USE_APK:quickjs +!USE_APK:node +ip +tc +bpftool-minimal +conntrack +ethtool \
 	+kmod-veth +kmod-sched-core +kmod-sched-bpf +kmod-nft-nat +kmod-nft-dup-inet +firewall4 +odhcp6c +rpcd
@@ -18,7 +18,7 @@ define Package/mapce
 endef
 
 define Package/mapce/description
-  IPv4 over an IPv6-only line, from DHCPv6 or a rule file. Replaces map and kmod-nat46.
+  IPv4 over an IPv6-only line, from DHCPv6, HB46PP or a rule file. Replaces map and kmod-nat46.
 endef
 
 define Package/mapce/conffiles
@@ -57,7 +57,7 @@ define Package/mapce/postrm
 #!/bin/sh
 if [ -z "$${IPKG_INSTROOT}" ] && [ "$${PKG_UPGRADE}" != 1 ]; then
 	for second in 1 2 3 4 5; do pgrep -f '/usr/lib/mapce/mapce openwrt' >/dev/null && sleep 1; done
-	rm -rf /var/run/mapce /tmp/.uci/mapce /etc/config/mapce-opkg /etc/config/mapce.apk-new
+	rm -rf /var/run/mapce /etc/mapce/*.hb46pp.json /tmp/.uci/mapce /etc/config/mapce-opkg /etc/config/mapce.apk-new
 	rmdir /etc/mapce /usr/lib/mapce /usr/libexec/rpcd /usr/share/nftables.d/chain-*/* /usr/share/nftables.d/chain-* 2>/dev/null
 	fw4 -q reload
 	/etc/init.d/rpcd reload

@@ -16,7 +16,7 @@ export const SETTINGS_FLAGS: Flags = {
   forward: { value: FORWARD_SYNTAX, repeatable: true, help: 'reserve a port, and forward it to a host, both ways' },
   offload: { value: 'DEVICE[,DEVICE...]', repeatable: true, help: 'the LAN devices that get the flow cache' },
   'offload-flows': { value: 'N', help: `the flows that the cache holds (default: ${CACHE_FLOWS.default}, in 2 MB)` },
-  mtu: { value: 'N', help: "the IPv4 MTU (default: the WAN's less 20 for MAP-T, less 40 otherwise)" },
+  mtu: { value: 'N', help: "the IPv4 MTU (default: the WAN's less 20 for MAP-T and 464XLAT, less 40 otherwise)" },
   metric: { value: 'N', help: 'the metric of the IPv4 default route (default: 0)' },
   table: { value: 'N', help: 'the routing table of the IPv4 default route (default: main)' },
   'no-default-route': { help: 'leave the IPv4 default route to others' },

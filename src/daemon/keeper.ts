@@ -7,8 +7,9 @@ import { claimLine } from '../state/client';
 import type { Line } from '../state/line';
 import { isLocked } from '../state/lock';
 import { loadLine } from '../state/store';
-import { lineOf, resumeBinding, type Wishes } from './line';
-import { describeLease, describeService, type Log } from './log';
+import { lineOf, resumeBinding, type Wishes, whereaboutsOf } from './line';
+import { describeLease, describeService, describeSources, type Log } from './log';
+import type { Scout } from './scout';
 
 /** How long IPv4 that no stored lease vouches for stays up while the client asks for one, in seconds. */
 const GRACE = 30;
@@ -25,6 +26,7 @@ export class Keeper {
     private readonly host: Host,
     private readonly wishes: Wishes,
     private readonly log: Log,
+    private readonly scout: Scout,
   ) {
     const stored = loadLine(host, wishes.name);
     this.resumed = stored?.wan === wishes.wan ? resumeBinding(stored) : undefined;
@@ -36,11 +38,16 @@ export class Keeper {
 
   /** Returns false if another process holds the lock. Waiting out `doctor --probe` would stall the DHCP timers. */
   keep(binding: Binding | undefined): boolean {
-    if (binding) this.graceUntil = 0;
-    if (uptime(this.host) < this.graceUntil) return true;
-    // Without a binding, the line that first said so keeps its reason.
-    if (binding || this.line?.problem?.code !== 'no-lease') this.line = lineOf(this.wishes, binding, this.line);
+    const { scout, wishes } = this;
+    if (binding) scout.delegated();
+    if (binding || scout.link) this.graceUntil = 0;
     try {
+      if (uptime(this.host) < this.graceUntil) {
+        scout.tend(undefined);
+        return true;
+      }
+      this.line = lineOf(wishes, binding, this.line, scout);
+      scout.tend(whereaboutsOf(wishes, binding, this.line, scout.link));
       if (isLocked(this.host)) return false;
       this.apply(this.line);
     } catch (error) {
@@ -56,6 +63,7 @@ export class Keeper {
     const leaseChanged = log.tell('lease', describeLease(line));
     const { changes, warnings } = reconcile(this.host, line);
     const serviceChanged = log.tell('service', describeService(line));
+    log.tell('source', describeSources(line));
     const unasked = this.applied && !leaseChanged && !serviceChanged && changes.length > 0;
     log.tell('repair', unasked ? [`repaired: ${changes.join('; ')}`] : []);
     log.warn('warnings', [...new Set([...line.warnings, ...warnings].map((warning) => `warning: ${warning}`))]);

@@ -6,6 +6,7 @@ import { removeLine } from '../kernel/reconcile';
 import { Keeper } from './keeper';
 import type { Wishes } from './line';
 import { Log } from './log';
+import { Scout } from './scout';
 import { Uplink } from './uplink';
 
 /** Seconds from one look at the WAN and the kernel to the next. */
@@ -20,6 +21,8 @@ class Daemon {
   private readonly keeper: Keeper;
   private readonly client: Client;
   private readonly uplink: Uplink;
+  private readonly scout: Scout;
+  private hasNews = false;
   private stopping = false;
   private wake = (): void => {};
 
@@ -29,7 +32,12 @@ class Daemon {
   ) {
     const { randomInt }: typeof Crypto = require('node:crypto');
     this.log = new Log(host);
-    this.keeper = new Keeper(host, wishes, this.log);
+    const tell = (): void => {
+      this.hasNews = true;
+      this.wake();
+    };
+    this.scout = new Scout(host, wishes, this.log, () => this.uplink.inform(() => this.stopping), tell);
+    this.keeper = new Keeper(host, wishes, this.log, this.scout);
     this.client = new Client(
       { now: () => uptime(host), random: () => randomInt(2 ** 32) / 2 ** 32 },
       this.keeper.resumed,
@@ -45,6 +53,7 @@ class Daemon {
   async run(): Promise<void> {
     try {
       await this.serve();
+      await this.scout.stop();
       await this.leave();
     } finally {
       this.uplink.close();
@@ -59,6 +68,8 @@ class Daemon {
       const round = uptime(host) >= nextRound;
       if (round) await uplink.follow();
       client.tick();
+      pending ||= this.hasNews;
+      this.hasNews = false;
       if (round || pending || client.binding !== kept) pending = !this.keeper.keep(client.binding);
       kept = client.binding;
       // Counted from the round's end, so that slow rounds leave time for DHCP.

@@ -53,6 +53,8 @@ export const CONFIG = {
   ipv6: 'ipv6',
   /** Under MAP-T each address of an IPv4 prefix has an IPv6 address of its own. */
   ipv6_mask: 'ipv6',
+  /** The router uses `ipv6` too, and keeps all but the tunnel's packets. */
+  tunnel_only: 'flag',
 
   /** The BR's address, or the DMR. */
   relay: 'ipv6',

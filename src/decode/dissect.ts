@@ -2,10 +2,10 @@
 import { faultOf, MapceError, quote } from '../errors';
 import { decodeLines } from '../provision/encoding';
 import { type Field, FieldReader } from '../provision/field-reader';
-import type { Option } from '../provision/options';
+import { type Option, STRAY_ZEROS, strayZeros } from '../provision/options';
 import { formatRuleText } from '../provision/rule-text';
-import { readPriority, unusable } from '../provision/s46';
-import { modeOfContainer, S46_PORTPARAMS, S46_PRIORITY, S46_RULE } from '../provision/s46-codes';
+import { readAftr, readPriority, unusable } from '../provision/s46';
+import { AFTR_NAME, modeOfContainer, S46_PORTPARAMS, S46_PRIORITY, S46_RULE } from '../provision/s46-codes';
 import { readContainer, readLoose } from '../provision/s46-container';
 import { MESSAGE_NAMES, OPTION_NAMES, STATUS_NAMES } from './names';
 
@@ -75,7 +75,8 @@ function readGeneral(code: number, reader: FieldReader): boolean {
 function readOption({ code }: Option, reader: FieldReader, result: Dissection, depth: number): void {
   const warn = (warning: string): void => void (result.warnings.includes(warning) || result.warnings.push(warning));
   const mode = modeOfContainer(code);
-  if (mode) for (const rule of readContainer(mode, reader, warn).rules) result.rules.push(formatRuleText(mode, rule));
+  const offer = code === AFTR_NAME ? readAftr(reader) : mode && readContainer(mode, reader, warn);
+  if (offer) for (const rule of offer.rules) result.rules.push(formatRuleText(offer.mode, rule));
   else if (code === S46_PRIORITY) readPriority(reader);
   else if (code >= S46_RULE && code <= S46_PORTPARAMS) readLoose(code, reader, warn);
   else if (code === RELAY_MESSAGE) readMessage(reader, result, depth + 1);
@@ -84,13 +85,17 @@ function readOption({ code }: Option, reader: FieldReader, result: Dissection, d
 
 function readAll(reader: FieldReader, result: Dissection, depth: number): void {
   if (depth > MAX_DEPTH) throw new MapceError(`options are nested more than ${MAX_DEPTH} deep`);
-  reader.options(OPTION_NAMES, (option, inner) => {
+  const stray = depth === 0 ? strayZeros(reader.rest) : 0;
+  const read = (option: Option, inner: FieldReader): void => {
     try {
       readOption(option, inner, result, depth);
     } catch (error) {
       result.faults.push(unusable(option, error));
     }
-  });
+  };
+  reader.options(OPTION_NAMES, read, reader.rest.length - stray);
+  reader.skip('padding');
+  if (stray > 0) result.warnings.push(STRAY_ZEROS);
 }
 
 function readMessage(reader: FieldReader, result: Dissection, depth: number): void {

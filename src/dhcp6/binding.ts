@@ -23,6 +23,7 @@ export interface Binding {
   readonly rebindAt: number;
   /** The softwire options of the last Reply. A binding resumed after a restart has none yet. */
   readonly softwire?: Provisioning;
+  readonly dns?: readonly IPv6[];
 }
 
 export const samePrefix = (a: Prefix6, b: Prefix6): boolean => a.address === b.address && a.length === b.length;
@@ -56,7 +57,7 @@ export function agesAt(binding: Binding | undefined, now: number): number {
 
 /** RFC 8415 18.2.10.1. Prefixes that the Reply leaves out stay as they are, behind those that it grants. */
 export function update(old: Binding | undefined, reply: Answer, from: IPv6, now: number): Binding | undefined {
-  const { ia, server, softwire } = reply;
+  const { ia, server, softwire, dns } = reply;
   if (!ia) return old;
   const held = old?.prefixes ?? [];
   const unmentioned = held.filter(({ prefix }) => !ia.prefixes.some((each) => samePrefix(each.prefix, prefix)));
@@ -69,5 +70,5 @@ export function update(old: Binding | undefined, reply: Answer, from: IPv6, now:
   if (fresh.length === 0) return old && unmentioned.length > 0 ? { ...old, prefixes: unmentioned } : undefined;
   const { t1, t2 } = timers(ia);
   const prefixes = [...fresh, ...unmentioned].slice(0, MAX_PREFIXES);
-  return age({ server, from, prefixes, renewAt: now + t1, rebindAt: now + t2, softwire }, now);
+  return age({ server, from, prefixes, renewAt: now + t1, rebindAt: now + t2, softwire, dns }, now);
 }

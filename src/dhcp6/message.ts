@@ -1,12 +1,21 @@
 /** The messages that a client with one IA_PD sends and reads (RFC 8415 8 and 21). */
 import { contains6, ipv6FromBytes, ipv6ToBytes, prefix6 } from '../map/address';
-import type { Prefix6 } from '../map/types';
+import type { IPv6, Prefix6 } from '../map/types';
 import { concatBytes, formatHex, parseHex, readUint, uintBytes } from '../provision/bytes';
 import type { Provisioning } from '../provision/offer';
 import { type Option, readOptions, writeOption } from '../provision/options';
-import { provisioningFromOptions, requestedOptions } from '../provision/s46';
+import { readMessageOptions, requestedOptions } from '../provision/s46';
 
-export const TYPE = { solicit: 1, advertise: 2, request: 3, renew: 5, rebind: 6, reply: 7, release: 8 } as const;
+export const TYPE = {
+  solicit: 1,
+  advertise: 2,
+  request: 3,
+  renew: 5,
+  rebind: 6,
+  reply: 7,
+  release: 8,
+  inform: 11,
+} as const;
 export const STATUS = { success: 0, unspecFail: 1, noBinding: 3, useMulticast: 5 } as const;
 const OPTION = {
   clientId: 1,
@@ -15,6 +24,7 @@ const OPTION = {
   preference: 7,
   elapsedTime: 8,
   status: 13,
+  dnsServers: 23,
   iaPd: 25,
   iaPrefix: 26,
   solMaxRt: 82,
@@ -66,6 +76,7 @@ export interface Answer {
   readonly solMaxRt?: number;
   readonly ia?: IaPd;
   readonly softwire: Provisioning;
+  readonly dns: readonly IPv6[];
 }
 
 export function encodeQuestion({ duid, iaid }: Identity, question: Question): Uint8Array {
@@ -75,7 +86,7 @@ export function encodeQuestion({ duid, iaid }: Identity, question: Question): Ui
   const held = prefixes.map(({ address, length }) =>
     writeOption(OPTION.iaPrefix, times, [length], ipv6ToBytes(address)),
   );
-  const wanted = [OPTION.solMaxRt, ...requestedOptions()].map((code) => uintBytes(code, 2));
+  const wanted = [OPTION.dnsServers, OPTION.solMaxRt, ...requestedOptions()].map((code) => uintBytes(code, 2));
   return concatBytes([
     [type],
     uintBytes(transactionId, 3),
@@ -83,7 +94,7 @@ export function encodeQuestion({ duid, iaid }: Identity, question: Question): Ui
     server ? writeOption(OPTION.serverId, parseHex(server)) : [],
     writeOption(OPTION.elapsedTime, uintBytes(Math.min(Math.round(elapsed * 100), 0xffff), 2)),
     type === TYPE.release ? [] : writeOption(OPTION.request, ...wanted),
-    writeOption(OPTION.iaPd, uintBytes(iaid, 4), times, ...held),
+    type === TYPE.inform ? [] : writeOption(OPTION.iaPd, uintBytes(iaid, 4), times, ...held),
   ]);
 }
 
@@ -130,12 +141,12 @@ function parseIaPd(all: readonly Option[], iaid: number): IaPd | undefined {
 
 /** Never throws. An option that overruns the message spoils only itself and what it swallows. */
 export function parseAnswer(bytes: Uint8Array, { duid, iaid }: Identity): Answer | undefined {
-  const { options, fault } = readOptions(bytes.subarray(HEADER), HEADER);
+  const { options, provisioning: softwire } = readMessageOptions(bytes.subarray(HEADER), HEADER);
   const client = find(options, OPTION.clientId);
   const server = find(options, OPTION.serverId);
   if (!client || formatHex(client) !== duid || !server?.length || server.length > MAX_DUID) return undefined;
   const solMaxRt = numberIn(options, OPTION.solMaxRt, 4) ?? 0;
-  const softwire = provisioningFromOptions(options);
+  const servers = find(options, OPTION.dnsServers) ?? new Uint8Array();
   return {
     type: readUint(bytes, 0, 1),
     transactionId: readUint(bytes, 1, 3),
@@ -144,6 +155,7 @@ export function parseAnswer(bytes: Uint8Array, { duid, iaid }: Identity): Answer
     preference: numberIn(options, OPTION.preference, 1) ?? 0,
     solMaxRt: solMaxRt >= 60 && solMaxRt <= 86400 ? solMaxRt : undefined,
     ia: parseIaPd(options, iaid),
-    softwire: fault ? { ...softwire, faults: [...softwire.faults, fault] } : softwire,
+    softwire,
+    dns: Array.from({ length: servers.length >> 4 }, (_, index) => ipv6FromBytes(servers.subarray(16 * index))),
   };
 }

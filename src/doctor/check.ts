@@ -8,7 +8,7 @@ export const TITLES = {
   config: 'Configuration',
   state: 'Stored lines',
   lease: 'Lease',
-  options: 'MAP options',
+  options: 'Source',
   rule: 'Rule',
   subnet: 'Subnet bits',
   forwards: 'Port forwards',

@@ -49,6 +49,6 @@ export const COMMAND_LINE: Platform = {
   reapply: 'run "mapce up" again with the same arguments, or restart "mapce run"',
   start: 'run "mapce run --wan IF", or "mapce up" on a line without DHCPv6 options',
   noLease: 'check the link, that the firewall accepts UDP port 546, and that no other DHCPv6 client uses the WAN',
-  configure: ({ source }, change) =>
-    `run "mapce ${source === 'static' ? 'up' : 'run'}" again ${Object.entries(change).map(flag).join(' and ')}`,
+  configure: ({ source, sources }, change) =>
+    `run "mapce ${sources || source === 'dhcpv6' ? 'run' : 'up'}" again ${Object.entries(change).map(flag).join(' and ')}`,
 };

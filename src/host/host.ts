@@ -43,7 +43,8 @@ export interface Host {
   exists(path: string): boolean;
   readLink(path: string): string | undefined;
   list(directory: string): string[];
-  writeFile(path: string, data: string | Uint8Array): void;
+  /** `isPrivate` keeps a new file from other users. */
+  writeFile(path: string, data: string | Uint8Array, isPrivate?: boolean): void;
   rename(from: string, to: string): void;
   /** Removes a file or an empty directory. */
   remove(path: string): void;

@@ -95,7 +95,8 @@ export function nodeHost(): Host {
     exists: (path) => fs.existsSync(path),
     readLink: (path) => attempt('read', path, () => fs.readlinkSync(path), [...missing, 'EACCES', 'EINVAL']),
     list: (path) => attempt('read', path, () => fs.readdirSync(path), missing) ?? [],
-    writeFile: (path, data) => attempt('write', path, () => fs.writeFileSync(path, data)),
+    writeFile: (path, data, isPrivate) =>
+      attempt('write', path, () => fs.writeFileSync(path, data, { mode: isPrivate ? 0o600 : 0o666 })),
     rename: (from, to) => attempt('write', to, () => fs.renameSync(from, to)),
     remove: (path) =>
       attempt('remove', path, () => (fs.lstatSync(path).isDirectory() ? fs.rmdirSync : fs.unlinkSync)(path), missing),

@@ -30,6 +30,9 @@ export interface Std {
 
 /** Calls that return a bare number return 0 or a negative errno. */
 export interface Os {
+  readonly O_WRONLY: number;
+  readonly O_CREAT: number;
+  open(path: string, flags: number, mode: number): number;
   exec(argv: readonly string[], options: { block: false; stdin: number; stdout: number; stderr: number }): number;
   waitpid(pid: number, options: number): [pid: number, status: number];
   pipe(): [read: number, write: number];

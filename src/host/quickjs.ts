@@ -44,7 +44,8 @@ function readUpTo(file: StdFile, limit: number): Uint8Array {
   }
 }
 
-function writeFile(path: string, data: string | Uint8Array): void {
+function writeFile(path: string, data: string | Uint8Array, isPrivate?: boolean): void {
+  if (isPrivate) os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600));
   const error = { errno: 0 };
   const file = std.open(path, 'wb', error);
   if (!file) throw failure('write', path, error.errno);

@@ -32,8 +32,9 @@ function flowSteps(
   const moved = previous !== undefined && identity(previous) !== identity(line);
   // RFC 7596 5.1.
   if (moved && plan.domain.relay.mode === 'lw4o6') gone.push(formatIPv4(innerAddress(plan.slot)));
+  const wasBare = previous?.domain?.relay.mode === 'dslite' && plan.domain.relay.mode !== 'dslite';
   const unchanged = previous && !moved && natSettings(previous) === natSettings(line);
-  return unchanged && !newRules && gone.length === 0 ? [] : [staleFlowStep(host, plan, gone)];
+  return unchanged && !newRules && gone.length === 0 ? [] : [staleFlowStep(host, plan, gone, wasBare)];
 }
 
 /**

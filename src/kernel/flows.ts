@@ -18,7 +18,9 @@ const MOST_SUSPECTS = 256;
 /** `closed`: it came in through a port that has since gone to the pool. */
 type Judge = (flow: Flow) => 'stale' | 'closed' | 'suspect' | undefined;
 
-function judgeBy({ pool, slot, address, nat }: Plan): Judge {
+const PRIVATE = /^(10|127|172\.(1[6-9]|2\d|3[01])|192\.168)\./;
+
+function judgeBy({ pool, slot, address, nat }: Plan, wasBare: boolean): Judge {
   const [inner, alias] = [formatIPv4(innerAddress(slot)), formatIPv4(aliasAddress(slot))];
   const forwards = nat.forwards
     .filter(({ protocol }) => protocol === 'udp')
@@ -43,6 +45,7 @@ function judgeBy({ pool, slot, address, nat }: Plan): Judge {
       if (protocol === 'udp' && pool && hasPort(pool.set, port) && !inRanges(pool.reserved, port)) return 'closed';
       if (!nat.forwards.some(({ ports, dnat }) => dnat !== false && inRanges([ports], port))) return undefined;
     }
+    if (wasBare && natAddress === source && PRIVATE.test(source) && !PRIVATE.test(destination)) return 'stale';
     // It may have begun while the table was missing. Having had no answer, it has nothing to lose.
     return !flow.replied && natAddress === source ? 'suspect' : undefined;
   };
@@ -78,14 +81,14 @@ function* staleSelectors(host: Host, judge: Judge): Generator<string> {
   for (const [whole, parts] of doomed) yield* mixed.has(whole) ? [...parts].map((part) => `${whole} ${part}`) : [whole];
 }
 
-/** `gone` lists addresses whose flows all have to go. */
-export function staleFlowStep(host: Host, plan: Plan, gone: readonly string[]): Step {
+/** `gone` lists addresses whose flows all have to go. `wasBare`: until now the LAN's flows left without NAT. */
+export function staleFlowStep(host: Host, plan: Plan, gone: readonly string[], wasBare = false): Step {
   return step('flows', 'forget the flows whose translation no longer works', () => {
     deleteFlows(
       host,
       gone.map((address) => ['--reply-dst', address]),
     );
-    for (const selector of staleSelectors(host, judgeBy(plan))) deleteFlows(host, [selector.split(' ')]);
+    for (const selector of staleSelectors(host, judgeBy(plan, wasBare))) deleteFlows(host, [selector.split(' ')]);
   });
 }
 

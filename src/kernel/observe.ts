@@ -2,6 +2,7 @@
 
 import { MapceError } from '../errors';
 import type { Host } from '../host/host';
+import { formatIPv6 } from '../map/address';
 import type { Domain } from '../map/types';
 import { slotOf } from '../plan/names';
 import type { Wan } from '../plan/wan';
@@ -74,11 +75,13 @@ export function peersOf(links: readonly Link[]): Map<number, Link> {
 export function describeWan(host: Host, { links }: Observation, name: string, domain: Domain): Wan {
   const link = findLink(links, name);
   if (!link) throw new MapceError(`there is no network device ${name}; "ip link" lists those that exist`);
+  const own = formatIPv6(domain.ipv6);
   return {
     name,
     // A router advertisement may have lowered it for IPv6.
     mtu: Math.min(link.mtu, Number(readSysctl(host, `net/ipv6/conf/${name}/mtu`) ?? link.mtu)),
     ethernet: link.link_type === 'ether',
+    holdsAddress: links.some(({ addr_info }) => addr_info.some(({ local }) => local === own)),
     ...readWanRoutes(host, name, domain),
   };
 }

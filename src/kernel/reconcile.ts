@@ -24,6 +24,8 @@ export interface Outcome {
   readonly warnings: string[];
   /** Whether the line's flow cache is on. */
   cached?: boolean;
+  /** As planned: behind the provider's NAT, its IPv4 address depends on the slot. */
+  domain?: Domain;
 }
 
 export interface Options {
@@ -121,6 +123,7 @@ function applyLine(host: Host, line: Line, options: Options): Outcome {
   const plan = planFor(host, line, line.domain, seen, options);
   outcome.warnings.push(...plan.warnings);
   outcome.cached = plan.cache.buckets > 0;
+  outcome.domain = plan.domain;
   try {
     const apply = (previous: Line | undefined): void => applyPlan(host, line, plan, seen, previous, outcome);
     if (options.transient) apply(loadLine(host, line.name));

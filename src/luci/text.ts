@@ -1,4 +1,5 @@
 /** Translation, and numbers as text. */
+import { isMapMode } from '../map/modes';
 import type { Mode, PortRange } from '../map/types';
 import { CONTEXT } from './tables';
 
@@ -12,7 +13,14 @@ export function t(message: string, values: Readonly<Record<string, string | numb
   return translate(message).replace(/\{(\w+)\}/g, (_match, name: string) => `${values[name]}`);
 }
 
-export const MECHANISMS: Readonly<Record<Mode, string>> = { 'map-e': 'MAP-E', 'map-t': 'MAP-T', lw4o6: 'lw4o6' };
+export const MECHANISMS: Readonly<Record<Mode, string>> = {
+  'map-e': 'MAP-E',
+  'map-t': 'MAP-T',
+  lw4o6: 'lw4o6',
+  ipip6: 'IPIP6',
+  dslite: 'DS-Lite',
+  '464xlat': '464XLAT',
+};
 
 /** The router words its messages for a terminal: in lower case, without a full stop. */
 export function sentence(message: string): string {
@@ -36,4 +44,8 @@ export function bitRate(bitsPerSecond: number): string {
 
 export function ipv4Of({ ipv4, ipv4_prefix_length: length }: { ipv4: string; ipv4_prefix_length: number }): string {
   return length === 32 ? ipv4 : `${ipv4}/${length}`;
+}
+
+export function addressLabel({ mode }: { readonly mode?: Mode }): string {
+  return mode && !isMapMode(mode) ? t('IPv6 address') : t('MAP address');
 }

@@ -11,7 +11,9 @@ export interface Prefix<Address> {
 export type Prefix4 = Prefix<IPv4>;
 export type Prefix6 = Prefix<IPv6>;
 
-export type Mode = 'map-t' | 'map-e' | 'lw4o6';
+/** Those that have mapping rules, and a container in RFC 7598. */
+export type MapMode = 'map-t' | 'map-e' | 'lw4o6';
+export type Mode = MapMode | 'dslite' | '464xlat' | 'ipip6';
 
 /** Both ends are included. */
 export type PortRange = readonly [low: number, high: number];
@@ -37,9 +39,22 @@ export interface Rule {
   readonly fmr: boolean;
 }
 
-/** Where traffic for the IPv4 internet goes: into the DMR, or through a tunnel to the border relay. */
-export type Relay =
-  { readonly mode: 'map-t'; readonly dmr: Prefix6 } | { readonly mode: 'map-e' | 'lw4o6'; readonly br: IPv6 };
+/** The DMR, or the NAT64 prefix. */
+export interface Translator {
+  readonly mode: 'map-t' | '464xlat';
+  readonly dmr: Prefix6;
+}
+
+/** The border relay, or the AFTR. */
+export interface Tunnel {
+  readonly mode: Exclude<Mode, Translator['mode']>;
+  /** 0 until `name` is resolved. */
+  readonly br: IPv6;
+  readonly name?: string | undefined;
+}
+
+/** Where traffic for the IPv4 internet goes. */
+export type Relay = Translator | Tunnel;
 
 /** All that one CE derives from its end-user prefix and its rules. */
 export interface Domain {
@@ -51,7 +66,7 @@ export interface Domain {
   readonly fmrs: readonly Rule[];
   /** The draft interface identifier. */
   readonly legacy: boolean;
-  /** A /32 unless the rule assigns a prefix. */
+  /** A /32 unless the rule assigns a prefix. Behind the provider's NAT it is a private one (RFC 7335). */
   readonly ipv4: Prefix4;
   readonly ports: PortSet;
   /** The MAP IPv6 address. */

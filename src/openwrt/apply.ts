@@ -3,6 +3,7 @@
 import { faultOf } from '../errors';
 import type { Host } from '../host/host';
 import { reconcile, removeLine } from '../kernel/reconcile';
+import { isMapMode } from '../map/modes';
 import type { Line, Problem } from '../state/line';
 import { loadLine } from '../state/store';
 import { hasRules } from './lines/automatic';
@@ -19,13 +20,15 @@ const ERROR_CODES: Readonly<Record<Problem['code'], string>> = {
   'no-matching-rule': 'NO_MATCHING_PD',
   'no-options': 'INVALID_MAP_RULE',
   'bad-rule': 'INVALID_MAP_RULE',
+  'no-relay': 'AFTR_DNS_FAIL',
+  'not-needed': 'SETUP_FAILED',
   'not-applied': 'SETUP_FAILED',
 };
 
 function tryReconcile(host: Host, line: Line): { line: Line; changes: readonly string[]; cached?: boolean } {
   try {
-    const { changes, warnings, cached } = reconcile(host, line);
-    return { line: { ...line, warnings: [...line.warnings, ...warnings] }, changes, cached };
+    const { changes, warnings, cached, domain } = reconcile(host, line);
+    return { line: { ...line, domain, warnings: [...line.warnings, ...warnings] }, changes, cached };
   } catch (error) {
     return {
       line: { ...line, domain: undefined, problem: { code: 'not-applied', message: faultOf(error) } },
@@ -37,7 +40,7 @@ function tryReconcile(host: Host, line: Line): { line: Line; changes: readonly s
 /** With a thousand FMRs the text is costly, so an unchanged line keeps the file that it has. */
 function writeRuleVariables(host: Host, { interface: network, uplink = '', line }: Wanted, changed: boolean): void {
   const path = ruleVariablesPath(host, network);
-  if (!line.domain) host.remove(path);
+  if (!line.domain || !isMapMode(line.domain.relay.mode)) host.remove(path);
   else if (changed || !host.readBytes(path, 1)?.length) host.writeFile(path, ruleVariables(line.domain, uplink));
 }
 

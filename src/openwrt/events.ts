@@ -14,7 +14,10 @@ function startedAt(host: Host): number {
 }
 
 /** The owner asks for a pass, so it may also ask netifd again for what it lacks. */
-export const RELOAD: Trigger = { adds: true, note: (memory) => ({ ...memory, recalled: [] }) };
+export const RELOAD: Trigger = {
+  adds: true,
+  note: (memory) => ({ ...memory, recalled: [], reloads: (memory.reloads ?? 0) + 1 }),
+};
 
 export function leaseTrigger(host: Host, uplink: string, state: string): Trigger {
   const event = leaseEvent(startedAt(host), state, readVariables(state, host.env));
@@ -23,6 +26,7 @@ export function leaseTrigger(host: Host, uplink: string, state: string): Trigger
     adds: true,
     note: (memory) => ({
       ...memory,
+      renewals: (memory.renewals ?? 0) + Number(state !== 'ra-updated'),
       events: { ...memory.events, [uplink]: mergeEvents(memory.events[uplink], event) },
     }),
   };

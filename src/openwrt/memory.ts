@@ -32,6 +32,13 @@ export interface Memory {
   readonly applied: readonly Applied[];
   /** The interfaces that were asked to renew, and have not been heard from since. */
   readonly recalled: readonly string[];
+  /** How often the owner has reloaded, and DHCPv6 has answered. Both make some questions due. */
+  readonly reloads?: number | undefined;
+  readonly renewals?: number | undefined;
+  /** The process that is asking the line. */
+  readonly asker?: string | undefined;
+  /** When procd starts the next pass, in seconds since boot. */
+  readonly wakeAt?: number | undefined;
 }
 
 const EMPTY: Memory = { events: {}, sections: {}, errors: [], applied: [], recalled: [] };

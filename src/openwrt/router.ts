@@ -2,8 +2,9 @@
 
 import { faultOf } from '../errors';
 import type { Host } from '../host/host';
-import { loadRuleFile } from '../provision/load';
+import { loadRuleFile } from '../provision/files/load';
 import { loadLine } from '../state/store';
+import { Agenda } from './discovery/agenda';
 import { tableNumber } from './lines/settings';
 import type { Router } from './lines/wanted';
 import type { Memory } from './memory';
@@ -25,7 +26,7 @@ export function readRouter(
   host: Host,
   interfaces: readonly Interface[],
   memory: Memory,
-): { router: Router } & Pick<Memory, 'config' | 'errors'> {
+): { router: Router; agenda: Agenda } & Pick<Memory, 'config' | 'errors'> {
   const errors: string[] = [];
   const read = (name: string): Section[] | undefined => {
     try {
@@ -39,6 +40,7 @@ export function readRouter(
   const checked = sections ? checkConfig(sections) : { lines: [DEFAULT_CONFIG], errors: [] };
   errors.push(...checked.errors.map((message) => `/etc/config/mapce: ${message}`));
   const config = errors.length === 0 ? sections : memory.config;
+  const agenda = new Agenda(host);
   const router: Router = {
     interfaces,
     events: memory.events,
@@ -50,8 +52,12 @@ export function readRouter(
     tableNumber: (name) => tableNumber(host, name),
     isEthernet: (device) => host.readText(`/sys/class/net/${device}/type`) === '1\n',
     shapedDevices: () => shapedDevices(host),
+    reloads: memory.reloads,
+    renewals: memory.renewals,
+    agenda,
+    hasHandler: (name) => host.exists(`/lib/netifd/proto/${name}.sh`),
     ruleFile: (path) => loadRuleFile(host, path),
     storedLine: (name) => loadLine(host, name),
   };
-  return { router, config, errors };
+  return { router, agenda, config, errors };
 }

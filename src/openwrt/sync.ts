@@ -2,9 +2,12 @@
  * Every event ends in the same pass: note what the event brought, read the router's state, and make the kernel and
  * netifd match it. So the order of events does not matter, and the next one finishes the work of one that was killed.
  */
-import type { Host } from '../host/host';
+import { type Host, uptime } from '../host/host';
+import { NEVER } from '../provision/discovery/ask';
 import { withLock } from '../state/lock';
+import { isAlive, processToken } from '../state/process';
 import { applyLine, recordOf, withdrawLine } from './apply';
+import { type Agenda, type Errand, setTimer, startAsking } from './discovery/agenda';
 import { writeIncludes } from './fw4/includes';
 import { automaticLines, hasRules } from './lines/automatic';
 import { sectionLines } from './lines/sections';
@@ -19,6 +22,8 @@ import { log } from './tools';
 export interface Trigger {
   /** False for the events of an interface that goes down, which must not bring it straight back. */
   readonly adds: boolean;
+  /** This process asks the questions that are due, unless another does. */
+  readonly asks?: boolean;
   note?(memory: Memory): Memory;
 }
 
@@ -63,12 +68,27 @@ function applyAll(host: Host, router: Router, wanted: readonly Wanted[], memory:
   return wanted.map((each) => applyLine(host, each, findInterface(router, each.interface), before(each.line.name)));
 }
 
-/** Returns true if an interface that it wants to add is still being torn down. */
-function pass(host: Host, adds: boolean): boolean {
+/** Sees that due questions get asked, and later ones at their time. Returns those that this process is to ask. */
+function schedule(host: Host, { due, wakeAt: next }: Agenda, { asker, wakeAt }: Memory, asks: boolean | undefined) {
+  const self = asks ? processToken(host, host.pid) : undefined;
+  const isTaken = asker !== undefined && asker !== self && isAlive(host, asker);
+  if (due.length > 0 && !asks && !isTaken) startAsking(host);
+  const isSet = wakeAt !== undefined && wakeAt > uptime(host) && wakeAt <= next;
+  if (!isSet && next < NEVER) setTimer(host, next);
+  const errands = asks && !isTaken ? due : [];
+  return {
+    errands,
+    asker: isTaken ? asker : errands[0] && self,
+    wakeAt: isSet ? wakeAt : next < NEVER ? next : undefined,
+  };
+}
+
+/** `waits`: an interface that it wants to add is still being torn down. */
+function pass(host: Host, { adds, asks }: Trigger): { waits?: boolean; errands: readonly Errand[] } {
   const interfaces = readInterfaces(host);
-  if (!interfaces) return false;
+  if (!interfaces) return { errands: [] };
   const memory = loadMemory(host);
-  const { router, config, errors } = readRouter(host, interfaces, memory);
+  const { router, agenda, config, errors } = readRouter(host, interfaces, memory);
   for (const error of errors.filter((error) => !memory.errors.includes(error))) log(host, 'err', error);
   const sections = sectionLines(router);
   const automatic = isStarted(host) ? automaticLines(router, sections) : [];
@@ -77,19 +97,22 @@ function pass(host: Host, adds: boolean): boolean {
   const lines = wanted.map(({ line }) => line);
   const applied = makingWayForSqm(host, lines, () => applyAll(host, router, wanted, memory));
   const recalled = adds ? recall(host, router, wanted, memory.recalled) : memory.recalled;
-  saveMemory(host, { ...memory, config, errors, applied, recalled });
+  const { errands, ...timing } = schedule(host, agenda, memory, asks);
+  saveMemory(host, { ...memory, config, errors, applied, recalled, ...timing });
   serveNeighbours(host, router, wanted, applied);
-  return adds && held.length > 0;
+  return { waits: adds && held.length > 0, errands };
 }
 
-export function sync(host: Host, { adds, note }: Trigger): void {
-  let waiting = withLock(host, () => {
-    if (note) saveMemory(host, note(loadMemory(host)));
-    return pass(host, adds);
+/** Returns the questions that the caller is to ask. */
+export function sync(host: Host, trigger: Trigger): readonly Errand[] {
+  let result = withLock(host, () => {
+    if (trigger.note) saveMemory(host, trigger.note(loadMemory(host)));
+    return pass(host, trigger);
   });
   // The teardown needs the lock too.
-  for (let poll = 0; waiting && poll < TEARDOWN_POLLS; poll++) {
+  for (let poll = 0; result.waits && poll < TEARDOWN_POLLS; poll++) {
     host.sleep(POLL_MILLISECONDS);
-    waiting = withLock(host, () => pass(host, adds));
+    result = withLock(host, () => pass(host, trigger));
   }
+  return result.errands;
 }

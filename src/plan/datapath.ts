@@ -1,6 +1,7 @@
 /** The eBPF programs' settings, as far as they follow from the plan. */
 import type { CACHE, CONFIG, Values } from '../datapath/layout';
 import { contains6, prefix4, prefix6 } from '../map/address';
+import { translates } from '../map/modes';
 import { portCount } from '../map/ports';
 import type { Domain, Prefix6 } from '../map/types';
 import { aliasAddress, innerAddress, isInnerRange } from './names';
@@ -38,7 +39,9 @@ export function planDatapath(
   { wan, slot, mtu, pool }: { wan: Wan; slot: number; mtu: number; pool?: Pool },
 ): DatapathConfig {
   const relay = relayPrefix(domain.relay);
-  const translate = domain.relay.mode === 'map-t';
+  const translate = translates(domain.relay);
+  // RFC 6333 5.2: the AFTR's NAT takes any source.
+  const own = domain.relay.mode === 'dslite' ? prefix4(0, 0) : domain.ipv4;
   const hop = chooseNextHop(wan, domain, settings.gateway);
   const ipv6Mask = ALL_ONES ^ (((1n << BigInt(hostBits(domain))) - 1n) << BigInt(identifierShift(domain)));
   return {
@@ -52,10 +55,11 @@ export function planDatapath(
     zero_class: settings.zeroClass ?? false,
     has_encap_limit: !translate && settings.encapLimit !== undefined,
     encap_limit: settings.encapLimit ?? 0,
-    ipv4: domain.ipv4.address,
-    ipv4_mask: prefix4(0xffffffff, domain.ipv4.length).address,
+    ipv4: own.address,
+    ipv4_mask: prefix4(0xffffffff, own.length).address,
     ipv6: domain.ipv6 & ipv6Mask,
     ipv6_mask: ipv6Mask,
+    tunnel_only: !translate && wan.holdsAddress === true,
     relay: relay.address,
     relay_mask: prefix6(ALL_ONES, relay.length).address,
     relay_length: relay.length,

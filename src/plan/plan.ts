@@ -2,12 +2,13 @@
 import { CONSTANTS } from '../datapath/layout';
 import { MapceError } from '../errors';
 import { formatIPv4, formatIPv6 } from '../map/address';
+import { hasCarrierNat, NO_FORWARDS, translates } from '../map/modes';
 import { intersectPortRanges, joinPortRanges } from '../map/ports';
 import type { Domain, IPv4 } from '../map/types';
 import { type Cache, NO_CACHE } from './cache';
 import { type DatapathConfig, hasHairpin, planDatapath } from './datapath';
 import { reservedBy, usableForwards } from './forwards';
-import { deviceName, isInnerRange, peerName, tableName } from './names';
+import { deviceName, innerAddress, isInnerRange, peerName, tableName } from './names';
 import { type Pool, planPool } from './pool';
 import { domainRoutes, type Route } from './routes';
 import type { Nat } from './ruleset';
@@ -34,7 +35,7 @@ export interface Plan {
 }
 
 export function overhead({ relay }: Domain, { encapLimit }: Settings): number {
-  return relay.mode === 'map-t' ? 20 : encapLimit === undefined ? 40 : 48;
+  return translates(relay) ? 20 : encapLimit === undefined ? 40 : 48;
 }
 
 /** Says why `settings.mtu` cannot be had, if so. */
@@ -63,12 +64,16 @@ function checkAssignable({ ipv4, ports }: Domain): void {
 
 export function makePlan(
   name: string,
-  domain: Domain,
-  settings: Settings,
+  offered: Domain,
+  wishes: Settings,
   wan: Wan,
   slot: number,
   cache = NO_CACHE,
 ): Plan {
+  // Behind the provider's NAT the router needs an address of its own, which no other domain may have.
+  const isBehindNat = hasCarrierNat(offered.relay);
+  const domain = isBehindNat ? { ...offered, ipv4: { address: innerAddress(slot), length: 32 } } : offered;
+  const settings = isBehindNat ? { ...wishes, nat: true, forwards: [] } : wishes;
   checkAssignable(domain);
   const pool = poolOf(domain, settings);
   if (pool && !settings.nat) {
@@ -92,8 +97,8 @@ export function makePlan(
       table: tableName(name),
       device,
       slot,
-      ipv4: domain.ipv4,
-      enabled: settings.nat,
+      ipv4: domain.relay.mode === 'dslite' ? { address: 0, length: 0 } : domain.ipv4,
+      enabled: settings.nat && domain.relay.mode !== 'dslite',
       pool,
       forwards: settings.nat ? usableForwards(settings, pool) : [],
       hairpin: hasHairpin(domain, settings),
@@ -103,6 +108,11 @@ export function makePlan(
     pool,
     cache,
     datapath: planDatapath(domain, settings, { wan, slot, mtu, pool }),
-    warnings: [...(pool?.warnings ?? []), ...(conflict ? [conflict] : []), ...cache.obstacles],
+    warnings: [
+      ...(pool?.warnings ?? []),
+      ...(conflict ? [conflict] : []),
+      ...(isBehindNat && wishes.forwards?.length ? [NO_FORWARDS] : []),
+      ...cache.obstacles,
+    ],
   };
 }

@@ -2,6 +2,7 @@
 
 import { MapceError } from '../errors';
 import { contains6, formatPrefix6 } from '../map/address';
+import { translates } from '../map/modes';
 import type { Domain, IPv6, Prefix6, Relay } from '../map/types';
 
 export interface WanRoute {
@@ -20,6 +21,8 @@ export interface Wan {
   readonly routes: readonly WanRoute[];
   /** There were too many to read, so any destination may have a gateway of its own. */
   readonly hasMoreRoutes?: boolean;
+  /** The domain's IPv6 address is also one of the router's own. */
+  readonly holdsAddress?: boolean;
 }
 
 /** Where one gateway is certain, the data plane skips the route lookup. */
@@ -30,7 +33,7 @@ export interface NextHop {
 }
 
 export function relayPrefix(relay: Relay): Prefix6 {
-  return relay.mode === 'map-t' ? relay.dmr : { address: relay.br, length: 128 };
+  return translates(relay) ? relay.dmr : { address: relay.br, length: 128 };
 }
 
 /** A route that is bound to another source prefix comes last, but its gateway is still the line's. */

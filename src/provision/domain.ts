@@ -1,6 +1,8 @@
 /** Builds the domain that one offer gives to one end-user prefix. */
 import { faultOf, MapceError } from '../errors';
+import { lowBits } from '../map/address';
 import { bitsOf, derive, splitEaBits } from '../map/mapping';
+import { isMapMode } from '../map/modes';
 import type { Domain, Relay, Rule } from '../map/types';
 import { type Match, tooShort } from './match';
 import { type Offer, type OfferedRule, sameRelay } from './offer';
@@ -30,6 +32,7 @@ function sameRule(a: OfferedRule, b: OfferedRule): boolean {
     rule.eaLength,
     rule.offset,
     rule.psid,
+    rule.interfaceId,
   ];
   return numbers(a).join() === numbers(b).join() && (!a.relay || !b.relay || sameRelay(a.relay, b.relay));
 }
@@ -71,7 +74,10 @@ export function buildDomain(
   const bmr = resolveRule(rule, offer.mode, preferences, prefix);
   if (prefix.length < bmr.prefix6.length + bmr.eaLength) throw new MapceError(tooShort(rule, bmr.eaLength, prefix));
   checkStatedPsid(match, bmr, listener);
-  const legacy = preferences.legacy ?? false;
+  const legacy = isMapMode(offer.mode) && Boolean(preferences.legacy || rule.legacy);
+  const own = rule.interfaceId !== undefined && {
+    ipv6: prefix.address | lowBits(rule.interfaceId, 128 - prefix.length),
+  };
   const fmrs = fmrsOf(offer, match, preferences, listener);
-  return { relay: relayOf(offer, rule), prefix, bmr, fmrs, legacy, ...derive(bmr, prefix, legacy) };
+  return { relay: relayOf(offer, rule), prefix, bmr, fmrs, legacy, ...derive(bmr, prefix, legacy), ...own };
 }

@@ -16,7 +16,7 @@ function longestMatches({ mode, rules }: Offer, given: Prefix6 | undefined): Mat
     const own = rule.endUserPrefix ?? given;
     if (!own) continue;
     // RFC 7596 5.1: a binding may also name the part of the end-user prefix that the tunnel starts from.
-    const prefix = mode === 'lw4o6' && contains6(own, rule.prefix6) ? rule.prefix6 : own;
+    const prefix = mode !== 'map-e' && mode !== 'map-t' && contains6(own, rule.prefix6) ? rule.prefix6 : own;
     if (!contains6(rule.prefix6, prefix)) continue;
     const longest = best[0]?.rule.prefix6.length ?? -1;
     if (rule.prefix6.length > longest) best = [{ rule, prefix }];

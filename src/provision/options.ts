@@ -36,6 +36,15 @@ export function readOptions(bytes: Uint8Array, base = 0): OptionList {
   return { options };
 }
 
+export const STRAY_ZEROS = 'the message ends with stray zero bytes, which are skipped';
+
+/** How many zero bytes follow the last option of a message. Some servers send one. */
+export function strayZeros(bytes: Uint8Array): number {
+  const last = readOptions(bytes).options.at(-1);
+  const rest = bytes.subarray(last ? last.offset + OPTION_HEADER + last.data.length : bytes.length);
+  return rest.some(Boolean) ? 0 : rest.length;
+}
+
 export function writeOption(code: number, ...parts: readonly ArrayLike<number>[]): Uint8Array {
   const data = concatBytes(parts);
   if (data.length > 0xffff) throw new MapceError(`option ${code} would hold ${data.length} bytes; the most is 65535`);

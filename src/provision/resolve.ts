@@ -2,7 +2,8 @@
 
 import { MapceError } from '../errors';
 import { formatPrefix6 } from '../map/address';
-import { splitEaBits } from '../map/mapping';
+import { bitsOf, splitEaBits } from '../map/mapping';
+import { isMapMode } from '../map/modes';
 import type { Mode, Prefix6, Rule } from '../map/types';
 import type { OfferedRule } from './offer';
 
@@ -20,12 +21,13 @@ export function nameOf({ prefix6, line }: OfferedRule): string {
 }
 
 export function defaultOffset(mode: Mode, legacy: boolean): number {
-  if (mode === 'lw4o6') return 0;
+  if (mode !== 'map-e' && mode !== 'map-t') return 0;
   return legacy ? 4 : 6;
 }
 
 function eaLengthOf(offered: OfferedRule, mode: Mode, prefix: Prefix6 | undefined): number {
   const { eaLength, psid, psidLength = 0, prefix4, prefix6 } = offered;
+  if (!isMapMode(mode)) return 0;
   // A binding has no EA bits, but stock OpenWrt takes a PSID that it does not state from the prefix.
   if (mode === 'lw4o6') return psid === undefined ? psidLength : 0;
   if (eaLength !== undefined) return eaLength;
@@ -49,12 +51,30 @@ function conflictOf(rule: Rule, statedPsidLength: number | undefined): string | 
   return undefined;
 }
 
+/** As OpenWrt's mapcalc reads a rule: its PSID ends the EA bits, and bits that the prefix lacks count as 0. */
+function asMapcalcReads(rule: Rule, offered: OfferedRule, { address }: Prefix6): Rule | undefined {
+  const { prefix4, prefix6, eaLength } = rule;
+  const psidLength = offered.psidLength || rule.psidLength;
+  if (psidLength > Math.min(16, eaLength) || prefix6.length + eaLength > 128) return undefined;
+  const bits = Math.min(eaLength - psidLength, 32 - prefix4.length);
+  const suffix = bitsOf(address, prefix6.length, bits) * 2 ** (32 - prefix4.length - bits);
+  return {
+    ...rule,
+    prefix4: { address: prefix4.address + suffix, length: Math.min(32, prefix4.length + eaLength) },
+    eaLength: 0,
+    psidLength: 0,
+    psid: offered.psid ?? bitsOf(address, prefix6.length + eaLength - psidLength, psidLength),
+    fmr: false,
+  };
+}
+
 /** `prefix` is the end-user prefix if the rule is its BMR. */
 export function resolveRule(offered: OfferedRule, mode: Mode, preferences: Preferences, prefix?: Prefix6): Rule {
   const { prefix6, prefix4 } = offered;
   const eaLength = eaLengthOf(offered, mode, prefix);
-  const offset = preferences.offset ?? offered.offset ?? defaultOffset(mode, preferences.legacy ?? false);
-  const fmr = offered.fmr && mode !== 'lw4o6';
+  const offset =
+    preferences.offset ?? offered.offset ?? defaultOffset(mode, Boolean(preferences.legacy || offered.legacy));
+  const fmr = offered.fmr && (mode === 'map-e' || mode === 'map-t');
   const { psidBits } = splitEaBits(prefix4.length, eaLength);
   // RFC 7598 4.5: a stated PSID wins over the EA bits, but is discarded when the rule assigns an IPv4 prefix.
   const rule: Rule =
@@ -62,6 +82,9 @@ export function resolveRule(offered: OfferedRule, mode: Mode, preferences: Prefe
       ? { prefix6, prefix4, eaLength, offset, psidLength: offered.psidLength ?? 0, psid: offered.psid, fmr }
       : { prefix6, prefix4, eaLength, offset, psidLength: psidBits, fmr };
   const conflict = conflictOf(rule, offered.psid === undefined ? offered.psidLength : undefined);
+  const isOdd = offset === 16 && prefix && (conflict || prefix.length < prefix6.length + eaLength);
+  const whole = isOdd && asMapcalcReads(rule, offered, prefix);
+  if (whole) return whole;
   if (conflict)
     throw new MapceError(`${nameOf(offered)} cannot work: ${conflict}; check these numbers with your provider`);
   // Stock OpenWrt's way to write a whole address: the PSID stays in the MAP address, and restricts no port.

@@ -2,25 +2,32 @@
 
 import { faultOf, MapceError, quote, within } from '../errors';
 import { formatIPv4, formatIPv6, formatPrefix6 } from '../map/address';
+import { hasCarrierNat, isMapMode, translates } from '../map/modes';
 import type { Mode } from '../map/types';
 import type { OfferedRule, Provisioning } from './offer';
-import { parseKey, RuleList, setValue, type Values } from './rule-keys';
+import { findKey, isMisspelt, parseKey, RELAY_KEYS, RuleList, setValue, type Values } from './rule-keys';
 import { tidy } from './values';
+
+const isWhole = (word: string): boolean =>
+  word.includes('ipv4prefix=') || /(^|,)type=.*,(aftr|nat64prefix)=/.test(word);
 
 /** A space parts two rules only where every word is a whole rule. Any other space is a stray one. */
 export function splitRules(line: string): string[] {
   const words = line.replaceAll('\t', ' ').split(' ').filter(Boolean);
-  return words.length > 1 && !words.every((word) => word.includes('ipv4prefix=')) ? [words.join(' ')] : words;
+  return words.length > 1 && !words.every((word) => isWhole(word)) ? [words.join(' ')] : words;
 }
 
-/** Reads one of the rules that `splitRules` gives. */
-export function readValues(text: string): Values {
+/** Reads one of the rules that `splitRules` gives. `lenient` passes over keys that are not misspelt ones of ours. */
+export function readValues(text: string, lenient = false): Values {
   const values: Values = {};
   for (const pair of withCommas(text).split(',')) {
     if (pair === '') continue;
     const equals = pair.indexOf('=');
-    const key = parseKey(equals < 0 ? pair : pair.slice(0, equals));
-    if (equals < 0 && key !== 'fmr') throw new MapceError(`${key} has no value; write ${key}=VALUE`);
+    const word = equals < 0 ? pair : pair.slice(0, equals);
+    if (lenient && !findKey(word) && !isMisspelt(word)) continue;
+    const key = parseKey(word);
+    if (equals < 0 && key !== 'fmr' && key !== 'legacy')
+      throw new MapceError(`${key} has no value; write ${key}=VALUE`);
     setValue(values, key, equals < 0 ? '1' : pair.slice(equals + 1));
   }
   return values;
@@ -63,9 +70,9 @@ const RELAY = /\b(?:dmr|br)=[^,]*,?/g;
 function withOwnRelays(rules: readonly string[], warnings: string[]): readonly string[] {
   const [first = ''] = rules;
   const relays = first.match(RELAY) ?? [];
-  const translates = first.includes('type=map-t');
-  const paired = relays.length === rules.length && (translates || first.includes('type=lw4o6'));
-  if (new Set(relays).size < 2 || !(paired || translates)) return rules;
+  const isMapT = first.includes('type=map-t');
+  const paired = relays.length === rules.length && (isMapT || first.includes('type=lw4o6'));
+  if (new Set(relays).size < 2 || !(paired || isMapT)) return rules;
   const names = relays.map((relay) => relay.replace(/^\w+=|,$/g, '')).join(' and ');
   warnings.push(
     `DHCPv6 names several relays, ${quote(names)}; ${paired ? 'each rule gets its own' : 'the last is used'}`,
@@ -73,13 +80,16 @@ function withOwnRelays(rules: readonly string[], warnings: string[]): readonly s
   return rules.map((rule, index) => `${rule.replace(RELAY, '')},${relays.at(paired ? index : -1)}`);
 }
 
-/** Reads a provider's rules, as odhcp6c hands them over in MAPE, MAPT and LW4O6. A flawed one is left out. */
-export function parseLeasedRuleText(texts: readonly string[]): Provisioning {
+/** Reads a provider's rules, as odhcp6c hands them over in MAPE, MAPT, LW4O6 and AFTR. A flawed one is left out. */
+export function parseLeasedRuleText(texts: readonly string[], aftr = ''): Provisioning {
   const list = new RuleList();
   const faults = new Set<string>();
-  for (const rule of texts.flatMap((text) => withOwnRelays(rulesOf([text]), list.warnings))) {
+  const rules: (string | Values)[] = texts.flatMap((text) => withOwnRelays(rulesOf([text]), list.warnings));
+  // RFC 6334 5: of several names the first counts.
+  if (aftr.trim()) rules.push({ aftr: aftr.trim().split(' ')[0] });
+  for (const rule of rules) {
     try {
-      list.add(readValues(rule));
+      list.add(typeof rule === 'string' ? readValues(rule) : rule);
     } catch (error) {
       faults.add(`a rule from DHCPv6 is unusable: ${faultOf(error)}`);
     }
@@ -89,17 +99,21 @@ export function parseLeasedRuleText(texts: readonly string[]): Provisioning {
 
 /** One rule as text that stock OpenWrt reads too. */
 export function formatRuleText(mode: Mode, rule: OfferedRule): string {
-  const { prefix4, prefix6, psid, psidLength, relay, endUserPrefix } = rule;
+  const { prefix4, prefix6, psid, psidLength, relay, endUserPrefix, interfaceId } = rule;
   const values = {
     ealen: mode === 'lw4o6' ? undefined : rule.eaLength,
-    prefix4len: prefix4.length,
-    ipv4prefix: formatIPv4(prefix4.address),
-    prefix6len: prefix6.length,
-    ipv6prefix: formatIPv6(prefix6.address),
+    ...(!hasCarrierNat({ mode }) && { prefix4len: prefix4.length, ipv4prefix: formatIPv4(prefix4.address) }),
+    ...((isMapMode(mode) || prefix6.length > 0) && {
+      prefix6len: prefix6.length,
+      ipv6prefix: formatIPv6(prefix6.address),
+    }),
     offset: rule.offset,
     psidlen: psidLength,
     psid: psid && psid << (16 - (psidLength ?? 16)),
-    ...(relay && (relay.mode === 'map-t' ? { dmr: formatPrefix6(relay.dmr) } : { br: formatIPv6(relay.br) })),
+    [RELAY_KEYS[mode] ?? 'br']:
+      relay && (translates(relay) ? formatPrefix6(relay.dmr) : (relay.name ?? formatIPv6(relay.br))),
+    interface_id: interfaceId && formatIPv6(interfaceId),
+    legacy: rule.legacy ? 1 : undefined,
     ...(endUserPrefix && { pd: formatIPv6(endUserPrefix.address), pdlen: endUserPrefix.length }),
   };
   const pairs = Object.entries(values).flatMap(([key, value]) => (value === undefined ? [] : `${key}=${value}`));

@@ -2,7 +2,7 @@
 
 import { MapceError } from '../errors';
 import { prefix4 } from '../map/address';
-import type { Mode, Relay } from '../map/types';
+import type { MapMode, Relay } from '../map/types';
 import type { FieldReader } from './field-reader';
 import { alignPsid, dmrRelay, type Offer, type OfferedRule, tunnelRelay } from './offer';
 import { OPTION_HEADER, readOptions } from './options';
@@ -90,7 +90,7 @@ function readBinding(reader: FieldReader, warn: Warn): OfferedRule {
   };
 }
 
-function readRelay(mode: Mode, reader: FieldReader, warn: Warn): Relay {
+function readRelay(mode: MapMode, reader: FieldReader, warn: Warn): Relay {
   const relay =
     mode === 'map-t'
       ? dmrRelay(reader.prefix6('dmr-prefix6-len', 'dmr-ipv6-prefix'))
@@ -116,7 +116,7 @@ export function readLoose(code: number, reader: FieldReader, warn: Warn): void {
 }
 
 /** Throws if the container is to be discarded (RFC 7598 6 and 8). */
-export function readContainer(mode: Mode, reader: FieldReader, warn: Warn): Offer {
+export function readContainer(mode: MapMode, reader: FieldReader, warn: Warn): Offer {
   const ruleCode = mode === 'lw4o6' ? S46_V4V6BIND : S46_RULE;
   const relayCode = mode === 'map-t' ? S46_DMR : S46_BR;
   const rules: OfferedRule[] = [];

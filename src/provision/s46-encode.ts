@@ -2,12 +2,22 @@
 
 import { MapceError } from '../errors';
 import { ipv6ToBytes } from '../map/address';
-import type { Prefix6, Relay } from '../map/types';
+import { isMapMode, translates } from '../map/modes';
+import type { Mode, Prefix6, Relay } from '../map/types';
 import { concatBytes, uintBytes } from './bytes';
 import { type Offer, type OfferedRule, type Provisioning, sameRelay } from './offer';
 import { writeOption } from './options';
 import { defaultOffset, nameOf } from './resolve';
-import { S46_BR, S46_CONTAINERS, S46_DMR, S46_PORTPARAMS, S46_PRIORITY, S46_RULE, S46_V4V6BIND } from './s46-codes';
+import {
+  AFTR_NAME,
+  S46_BR,
+  S46_CONTAINERS,
+  S46_DMR,
+  S46_PORTPARAMS,
+  S46_PRIORITY,
+  S46_RULE,
+  S46_V4V6BIND,
+} from './s46-codes';
 
 function prefixBytes({ address, length }: Prefix6): Uint8Array {
   return concatBytes([[length], ipv6ToBytes(address).subarray(0, Math.ceil(length / 8))]);
@@ -42,9 +52,13 @@ function ruleOption(rule: OfferedRule, offer: Offer): Uint8Array {
 }
 
 function relayOption(relay: Relay): Uint8Array {
-  return relay.mode === 'map-t'
-    ? writeOption(S46_DMR, prefixBytes(relay.dmr))
-    : writeOption(S46_BR, ipv6ToBytes(relay.br));
+  return translates(relay) ? writeOption(S46_DMR, prefixBytes(relay.dmr)) : writeOption(S46_BR, ipv6ToBytes(relay.br));
+}
+
+function codeOf(mode: Mode): number {
+  if (isMapMode(mode)) return S46_CONTAINERS[mode];
+  if (mode === 'dslite') return AFTR_NAME;
+  throw new MapceError(`DHCPv6 has no option for ${mode}; leave that offer out`);
 }
 
 function container(offer: Offer): Uint8Array {
@@ -54,12 +68,18 @@ function container(offer: Offer): Uint8Array {
       `the ${offer.mode} rules need one relay between them to be an option; give each relay its own offer`,
     );
   }
+  const code = codeOf(offer.mode);
+  const name = translates(relay) ? undefined : relay.name;
+  if ((code === AFTR_NAME) !== Boolean(name))
+    throw new MapceError(`option ${code} holds the relay's ${name ? 'address' : 'name'}; give that`);
+  const label = (text: string): number[] => [text.length, ...Array.from(text, (letter) => letter.charCodeAt(0))];
+  if (name) return writeOption(code, ...`${name}.`.split('.').map(label));
   const rules = concatBytes(offer.rules.map((rule) => ruleOption(rule, offer)));
-  return writeOption(S46_CONTAINERS[offer.mode], rules, relayOption(relay));
+  return writeOption(code, rules, relayOption(relay));
 }
 
 /** One container for each offer, then option 111 if there is a priority. Throws for a rule that no option can hold. */
 export function encodeOptions({ offers, priority = [] }: Pick<Provisioning, 'offers' | 'priority'>): Uint8Array {
-  const codes = priority.map((mode) => uintBytes(S46_CONTAINERS[mode], 2));
+  const codes = priority.map((mode) => uintBytes(codeOf(mode), 2));
   return concatBytes([...offers.map(container), codes.length > 0 ? writeOption(S46_PRIORITY, ...codes) : []]);
 }

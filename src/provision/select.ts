@@ -1,11 +1,11 @@
 /** Picks one domain from all that was offered. */
 import { faultOf, MapceError } from '../errors';
+import { MODES } from '../map/modes';
 import type { Domain, Prefix6 } from '../map/types';
 import { buildDomain } from './domain';
 import { explainNoMatch, findMatches } from './match';
 import type { Offer, Provisioning } from './offer';
 import type { Preferences } from './resolve';
-import { MODES } from './s46-codes';
 
 export interface SelectionProblem {
   readonly code: 'no-lease' | 'no-options' | 'no-matching-rule' | 'bad-rule';
@@ -52,7 +52,7 @@ function problemOf({ offers, faults }: Provisioning, prefixes: readonly Prefix6[
   return {
     code: 'no-options',
     message:
-      'there is no MAP-E, MAP-T or lw4o6 option (94, 95 or 96); if the provider sends none, give its rules yourself',
+      'there is no MAP-E, MAP-T or lw4o6 option (94, 95 or 96), nor one for DS-Lite (64); if the provider sends none, give its rules yourself',
   };
 }
 

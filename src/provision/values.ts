@@ -58,7 +58,9 @@ export function parseMode(text: string): Mode {
   if (word === 'mapt') return 'map-t';
   if (word === 'mape') return 'map-e';
   if (word === 'lw4o6' || word === 'lw4over6') return 'lw4o6';
-  throw new MapceError(`${quote(text)} is not a mechanism; use map-t, map-e or lw4o6`);
+  if (word === 'dslite' || word === '464xlat' || word === 'ipip6') return word;
+  if (word === 'ipip') return 'ipip6';
+  throw new MapceError(`${quote(text)} is not a mechanism; use map-t, map-e, lw4o6, dslite, 464xlat or ipip6`);
 }
 
 function parsePortRange(text: string): PortRange {

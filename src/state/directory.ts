@@ -9,11 +9,11 @@ export function runDirectory(host: Host): string {
   return own && init && own !== init ? `${base}/net-${own.replace(/\D/g, '')}` : base;
 }
 
-/** Readers see the old content or the new, whenever the writer dies and however full the disk is. */
+/** Readers see the old content or the new, whenever the writer dies and however full the disk is. Some files hold passwords. */
 export function replaceFile(host: Host, path: string, content: string, beforeCommit?: () => void): void {
   const draft = `${path}.new`;
   try {
-    host.writeFile(draft, content);
+    host.writeFile(draft, content, true);
     beforeCommit?.();
     host.rename(draft, path);
   } finally {

@@ -7,12 +7,12 @@ const LASTING_DIRECTORY = '/var/lib/mapce';
 const DUID = /^([0-9a-f]{2}){3,130}$/;
 
 /** Another network namespace, or a chosen run directory, stands for another router, and keeps to its own files. */
-function directoryOf(host: Host): string {
+export function lastingDirectory(host: Host): string {
   const directory = runDirectory(host);
   return /^(\/var)?\/run\/mapce$/.test(directory) ? LASTING_DIRECTORY : directory;
 }
 
-export const duidPath = (host: Host, wan: string): string => `${directoryOf(host)}/${wan}.duid`;
+export const duidPath = (host: Host, wan: string): string => `${lastingDirectory(host)}/${wan}.duid`;
 
 /** Undefined if the file is missing or damaged. */
 export function loadDuid(host: Host, wan: string): string | undefined {
@@ -21,6 +21,6 @@ export function loadDuid(host: Host, wan: string): string | undefined {
 }
 
 export function storeDuid(host: Host, wan: string, duid: string): void {
-  host.makeDirectory(directoryOf(host));
+  host.makeDirectory(lastingDirectory(host));
   replaceFile(host, duidPath(host, wan), `${duid}\n`);
 }

@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { ipv6ToHex } from '../map/address';
 import type { Rule } from '../map/types';
+import { SOURCES, STATES } from '../provision/choice/sources';
 import { type Line, PROBLEM_CODES } from './line';
 
 export const FORMAT_VERSION = 1;
@@ -54,8 +55,8 @@ function lineSchema(): v.GenericSchema<unknown, Line> {
   const rows = v.custom<Row[]>((value) => Array.isArray(value) && value.every(isRow));
   const domain = v.object({
     relay: v.union([
-      v.object({ mode: v.literal('map-t'), dmr: prefix6 }),
-      v.object({ mode: v.picklist(['map-e', 'lw4o6']), br: ipv6 }),
+      v.object({ mode: v.picklist(['map-t', '464xlat']), dmr: prefix6 }),
+      v.object({ mode: v.picklist(['map-e', 'lw4o6', 'dslite', 'ipip6']), br: ipv6, name: v.optional(v.string()) }),
     ]),
     prefix: prefix6,
     bmr: v.pipe(v.custom<Row>(isRow), v.transform(fromRow)),
@@ -99,7 +100,11 @@ function lineSchema(): v.GenericSchema<unknown, Line> {
   return v.object({
     name: word,
     wan: word,
-    source: v.picklist(['static', 'dhcpv6']),
+    source: v.picklist(SOURCES),
+    sources: v.optional(
+      v.array(v.object({ source: v.picklist(SOURCES), state: v.picklist(STATES), detail: v.string() })),
+    ),
+    update: v.optional(v.object({ state: v.picklist(STATES), detail: v.string() })),
     settings,
     lease: v.optional(v.object({ prefix: prefix6, server: v.optional(v.string()), renewAt: time, expiresAt: time })),
     domain: v.optional(domain),

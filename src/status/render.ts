@@ -1,7 +1,10 @@
 /** The status as one screen of text. */
+import { isMapMode, NO_FORWARDS } from '../map/modes';
 import { formatPortRanges } from '../map/ports';
+import { relayText } from '../map/summary';
 import type { PortRange } from '../map/types';
 import { MAIN_TABLE } from '../plan/routes';
+import { describeSource } from '../provision/choice/sources';
 import type { Egress } from './egress';
 import type { PoolStatus } from './ports';
 import type { DomainStatus, ForwardStatus, LeaseStatus, OffloadStatus } from './status';
@@ -28,7 +31,8 @@ function shortRanges(ranges: readonly PortRange[]): string {
   return ranges.length <= 4 ? list(ranges) : `${list(ranges.slice(0, 2))} ... ${list(ranges.slice(-1))}`;
 }
 
-function ports({ psid, psid_length, psid_offset, port_count, port_ranges = [] }: DomainStatus): Row[] {
+function ports({ psid, psid_length, psid_offset, port_count, port_ranges = [], carrier_nat }: DomainStatus): Row[] {
+  if (carrier_nat) return [['ports', NO_FORWARDS]];
   if (!psid_length) return [['ports', 'all']];
   return [
     ['psid', `${psid} (length ${psid_length}, offset ${psid_offset})`],
@@ -81,11 +85,11 @@ function derived(domain: DomainStatus): Row[] {
   const { mode, fmr_count: fmrs, ipv4, ipv4_prefix_length: length, nat } = domain;
   if (!mode) return [['prefix', domain.lease?.prefix]];
   return [
-    ['mechanism', `${mode}, ${fmrs ? `mesh with ${plural(fmrs, 'FMR')}` : 'hub and spoke'}`],
+    ['mechanism', isMapMode(mode) ? `${mode}, ${fmrs ? `mesh with ${plural(fmrs, 'FMR')}` : 'hub and spoke'}` : mode],
     ['prefix', domain.prefix],
-    ['map address', `${domain.ipv6}${domain.legacy ? ' (legacy identifier)' : ''}`],
-    ['relay', domain.dmr ?? domain.br],
-    ['ipv4', `${ipv4}${length === 32 ? '' : `/${length}`}${nat ? '' : ', routed without NAT'}`],
+    [isMapMode(mode) ? 'map address' : 'ipv6 address', `${domain.ipv6}${domain.legacy ? ' (legacy identifier)' : ''}`],
+    ['relay', relayText(domain)],
+    ['ipv4', `${ipv4}${length === 32 ? '' : `/${length}`}${nat || domain.carrier_nat ? '' : ', routed without NAT'}`],
     ...ports(domain),
   ];
 }
@@ -98,7 +102,9 @@ export function renderDomain(domain: DomainStatus): string {
     ['device', mtu ? `${device} on ${wan}, MTU ${mtu}` : undefined],
     ['wan', mtu ? undefined : wan],
     ['route', domain.egress && detour(domain.egress)],
+    ...(domain.sources ?? []).map((each): Row => [each.state === 'used' ? 'source' : 'not used', describeSource(each)]),
     ...derived(domain),
+    ['update', domain.update?.detail],
     ...(domain.pool ? pool(domain.pool) : []),
     ...(domain.forwards ?? []).map(forward),
     ['flow cache', domain.offload && describeOffload(domain.offload)],

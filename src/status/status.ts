@@ -57,6 +57,8 @@ export interface DomainStatus extends Partial<DomainSummary> {
   readonly state: 'up' | 'degraded' | 'down';
   readonly problem?: Problem;
   readonly source?: Line['source'];
+  readonly sources?: Line['sources'];
+  readonly update?: Line['update'];
   readonly wan?: string;
   readonly device?: string;
   readonly mtu?: number;
@@ -126,8 +128,8 @@ export function readPorts(host: Host, { name, domain, settings }: Line, seen = o
 }
 
 function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
-  const { name, source, wan, domain, settings } = line;
-  const common = { source, wan, lease: line.lease && leaseStatus(host, line.lease) };
+  const { name, source, sources, update, wan, domain, settings } = line;
+  const common = { source, sources, update, wan, lease: line.lease && leaseStatus(host, line.lease) };
   if (!domain) return { name, state: 'down', problem: line.problem, ...common, warnings: line.warnings };
 
   const { problem, plan } = health(host, line, seen);
@@ -142,7 +144,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
     ...common,
     device: deviceName(name),
     mtu: findLink(seen.links, deviceName(name))?.mtu,
-    nat: settings.nat,
+    nat: plan?.nat.enabled ?? settings.nat,
     metric: settings.metric,
     table: settings.table,
     plain_gro: settings.plainGro ? plainGroDevices(host, seen.links) : undefined,
@@ -154,7 +156,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
       host: formatIPv4(host),
       host_ports: hostPorts,
     })),
-    ...summarize(domain),
+    ...summarize(plan?.domain ?? domain),
     pool: readPorts(host, line, seen)?.pool,
     counters: counters && {
       ...counters,

@@ -10,8 +10,13 @@ import { dissect } from '../../src/decode/dissect';
 import { decodeFile } from '../../src/decode/messages';
 import { parseAnswer } from '../../src/dhcp6/message';
 import { contains6, parsePrefix6 } from '../../src/map/address';
+import { EMBEDDING_LENGTHS } from '../../src/map/embedding';
 import { forward } from '../../src/map/mapping';
 import { hasPort, portAt, portCount } from '../../src/map/ports';
+import { parseAdvertisement } from '../../src/provision/discovery/advertisement';
+import { parsePasted } from '../../src/provision/files/rule-file';
+import { readAnswer } from '../../src/provision/hb46pp/answer';
+import { readRecord } from '../../src/provision/hb46pp/ask';
 import { parseLeasedRuleText } from '../../src/provision/rule-text';
 import { selectDomain } from '../../src/provision/select';
 import { parsePortRanges } from '../../src/provision/values';
@@ -27,7 +32,11 @@ const fromHex = (list: string[]) => list.map((hex) => Buffer.from(hex, 'hex'));
 const fromText = (list: string[]) => list.map((text) => Buffer.from(text));
 const sample = (path: string) => readFileSync(join(ROOT, 'test/unit', path));
 
-const OPTIONS = fromHex([...Object.values(HEX), HEX.lw4o6 + HEX.mapT + option(111, '005f 0060')]);
+const OPTIONS = fromHex([
+  ...Object.values(HEX),
+  option(64, '04 61667472 01 62 00'),
+  HEX.lw4o6 + HEX.mapT + option(111, '005f 0060'),
+]);
 const MESSAGES = fromHex(Object.values(KEA));
 const CAPTURES = ['kea.pcap', 'kea-any.pcapng'].map((name) => sample(`decode/samples/${name}`));
 const FILES = ['rules.txt', 'rules.csv'].map((name) => sample(`provision/samples/${name}`));
@@ -35,6 +44,8 @@ const TEXTS = fromText([
   `type=map-t,fmr,${BMR},offset=6,${DMR}, fmr,${BMR.replace('db8', 'db9')},`,
   `type=lw4o6,ipv4prefix=192.0.2.1,psidlen=8,psid=52,${BR}`,
   `${BMR},${BR}`,
+  'type=dslite,aftr=aftr.example type=464xlat,nat64prefix=64:ff9b::/96',
+  `type=ipip6,ipv4prefix=203.0.113.77,${BR},interface_id=::12:3456:789a:0`,
 ]);
 const BINARY_WORDS = fromHex(
   '00 0000 ffff ffffffff 0009 000d 0019 001a 0059 005a 005b 005c 005d0004 005e 005f 0060 006f 0c 2c 8100 8864'.split(
@@ -135,6 +146,45 @@ fuzz('rule text', TEXTS, TEXT_WORDS, (bytes) => {
 fuzz('rule files', [...FILES, Buffer.from(`\ufeff${FILES[1]}`, 'utf16le')], TEXT_WORDS, (bytes) =>
   unlessRefused(() => givesDomain(parseRuleFile(bytes, 'rules'))),
 );
+
+const SHAPE_WORDS = [
+  ...TEXT_WORDS,
+  ...fromText(`{ } [ ] ' // /* null true [] {} "order": "__proto__": option config RULE_1_`.split(' ')),
+];
+for (const names of [
+  'long-keys.json callback.js',
+  'kea.json',
+  'calculator.txt network uci-show.txt',
+  'mapcalc.txt odhcp6c.env',
+  'columns.csv',
+]) {
+  const files = names.split(' ').map((name) => sample(`provision/samples/${name}`));
+  fuzz(`files like ${names}`, files, SHAPE_WORDS, (bytes) => {
+    unlessRefused(() => givesDomain(parsePasted([`${bytes}`])));
+    return unlessRefused(() => givesDomain(parseRuleFile(bytes, 'rules')));
+  });
+}
+
+const ANSWER = `{"order":["ipip","lw4o6","464xlat"],"ipip":[{"ipv6_local":"2001:db8:12:3400::7","ipv6_remote":"2001:db8::1","ipv4":"203.0.113.0/29"}],
+  "lw4o6":{"lwaftr":"a.example","ipv4":"203.0.113.16","psid":3,"psid_length":8},"464xlat":{"nat64prefix":"64:ff9b::/96"}}`;
+fuzz('HB46PP answers', [sample('provision/samples/hb46pp.json'), Buffer.from(ANSWER)], SHAPE_WORDS, (bytes) =>
+  unlessRefused(() => givesDomain(readAnswer(`${bytes}`).rules)),
+);
+
+fuzz('HB46PP records', fromText(['v=v6mig-1 url=https://vne.example:8443/rule.cgi?a=b t=b']), TEXT_WORDS, (bytes) =>
+  unlessRefused(() => {
+    const server = readRecord([`${bytes}`]);
+    if (server) assert.match(server.url.text, server.verify ? /^https:\/\/[!-~]+$/ : /^https?:\/\/[!-~]+$/);
+    return Boolean(server);
+  }),
+);
+
+const PREFIX_AND_PREF64 = `030440c000000100000001000000000020010db8${'00'.repeat(12)}2602010020010db80064000000000000`;
+fuzz('advertisements', fromHex([`8600000040000708${'00'.repeat(8)}${PREFIX_AND_PREF64}`]), BINARY_WORDS, (bytes) => {
+  const { nat64 } = parseAdvertisement(bytes, 1n);
+  for (const { prefix } of nat64) assert.ok(EMBEDDING_LENGTHS.includes(prefix.length));
+  return nat64.length > 0;
+});
 
 fuzz('port lists', fromText(['1232,2256-2259']), TEXT_WORDS, (bytes) =>
   unlessRefused(() => {

@@ -40,6 +40,17 @@ test('the demo shows the lease, a ping, a download and a renumbering, and leaves
   assert.deepEqual([labs(), namespacesOf(lab), ip('-brief', 'address')], [[], [], before]);
 });
 
+for (const mode of ['dslite', '464xlat']) {
+  test(`the demo finds and shows ${mode}`, async (t) => {
+    const { job } = startDemo(t, mode);
+    assert.equal(await job.exited, 0, job.output);
+    assert.match(
+      job.output,
+      new RegExp(`${mode} is up.*forwards cannot work.*${mode} is up.*saw 203.0.113.1, port`, 's'),
+    );
+  });
+}
+
 test('Ctrl-C ends the demo, its processes and its namespaces', async (t) => {
   const { job, labs } = startDemo(t, 'lw4o6');
   await job.prints(/mapce run/);
@@ -54,5 +65,5 @@ test('Ctrl-C ends the demo, its processes and its namespaces', async (t) => {
 
 test('the demo refuses an unknown mode', async (t) => {
   const { job } = startDemo(t, 'map-x');
-  assert.deepEqual([await job.exited, job.output], [2, 'MODE must be one of map-t, map-e, lw4o6.\n']);
+  assert.deepEqual([await job.exited, job.output], [2, 'MODE must be one of map-t, map-e, lw4o6, dslite, 464xlat.\n']);
 });

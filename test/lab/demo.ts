@@ -1,7 +1,14 @@
 /** `make demo`: from a DHCPv6 lease to IPv4 on the LAN and through a renumbering, all in network namespaces. */
 import { setImmediate } from 'node:timers/promises';
-import { LAN_HOST, MODES, type Mode, SERVER, type Subscriber, subscriber, until } from './support/lab';
+import { BR, ISP, LAN_HOST, MODES as MAP_MODES, SERVER, type Subscriber, subscriber, until } from './support/lab';
 import { isUp, prepareLine, renumber, startClient } from './support/leased-line';
+import { AFTR, clat, dsLite, NAT64, Resolver } from './support/provider';
+
+const MODES = [...MAP_MODES, 'dslite', '464xlat'] as const;
+type Mode = (typeof MODES)[number];
+
+/** Those whose public address is on the provider's NAT. */
+const CARRIED = { dslite: dsLite, '464xlat': clat };
 
 const colour = process.stdout.isTTY && !process.env.NO_COLOR;
 const styled = (code: number, text: string) => (colour ? `\x1b[${code}m${text}\x1b[0m` : text);
@@ -15,10 +22,12 @@ const HOW: Record<Mode, string> = {
   'map-t': 'mapce translates each IPv4 packet to IPv6, and tayga translates it back.',
   'map-e': 'mapce wraps each IPv4 packet in IPv6, and socat unwraps it.',
   lw4o6: 'mapce wraps each IPv4 packet in IPv6, and socat unwraps it.',
+  dslite: "mapce wraps each IPv4 packet in IPv6 without NAT; socat unwraps it for the provider's NAT.",
+  '464xlat': "mapce translates each IPv4 packet to IPv6; tayga translates it back for the provider's NAT.",
 };
 
 function drawLab(mode: Mode) {
-  const relay = mode === 'map-t' ? 'tayga' : 'socat';
+  const relay = mode === 'map-t' || mode === '464xlat' ? 'tayga' : 'socat';
   say(`┌─────────────┐  IPv4  ┌───────┐  IPv6 only  ┌────────────┐  IPv4  ┌─────────────┐
 │     lan     ├────────┤  ce   ╞═════════════╡    isp     ├────────┤   server    │
 │ ${LAN_HOST} │        │ mapce │             │ Kea, ${relay} │        │ ${SERVER} │
@@ -32,7 +41,8 @@ The home router "ce" has no IPv4 address on its line to the provider.`);
 function verdict(line: Subscriber, address: string, port: number, what = 'port') {
   if (address !== line.ipv4 || !line.owns(port))
     throw new Error(`the server saw ${address}:${port}, which is not ours`);
-  say(`\n${styled(32, '✓')} The server saw ${styled(1, `${address}, ${what} ${port}`)}, which is ours.`);
+  const whose = CARRIED[line.mode] ? "the provider's NAT" : 'ours';
+  say(`\n${styled(32, '✓')} The server saw ${styled(1, `${address}, ${what} ${port}`)}, which is ${whose}.`);
 }
 
 function showPing({ lab }, line: Subscriber) {
@@ -63,28 +73,39 @@ async function showRenumbering(home, next: Subscriber) {
 Now the provider moves us to ${next.prefix}. At its next renewal, mapce logs:`);
   console.log();
   const from = client.output.length;
-  await renumber(home, { line: next });
+  await renumber(home, { ...home.offer, line: next });
   say(client.output.slice(from));
-  await until('the flow to move', async () => (await lab.lan.probe.readStream(stream)).last.address === next.ipv4);
+  const { received } = await lab.lan.probe.readStream(stream);
+  await until('the flow to move', async () => {
+    const now = await lab.lan.probe.readStream(stream);
+    return now.received > received && now.last.address === next.ipv4;
+  });
   const { last } = await lab.lan.probe.stopStream(stream);
   say('\nThe same flow goes on, and the LAN host has done nothing.');
   verdict(next, last.address, last.port);
 }
 
 async function demo(mode: Mode) {
-  const line = subscriber(mode);
+  const carried = CARRIED[mode];
+  const line = carried?.() ?? subscriber(mode);
+  const offer = carried ? { dns: ISP, aftr: mode === 'dslite' ? AFTR : undefined } : {};
   console.log(styled(1, `\nmapce: IPv4 over an IPv6-only line, with ${mode}`));
   step('A home, a provider and a server');
   drawLab(mode);
-  const { lab, kea } = await prepareLine(undefined, { line, times: [2, 30, 60] });
+  const { lab, kea } = await prepareLine(undefined, { ...offer, line, times: [2, 30, 60] });
+  if (carried) await new Resolver(lab).serve([`${AFTR}. AAAA ${BR}`], NAT64);
 
-  step('The router asks Kea for a prefix and a rule');
+  step(`The router asks Kea for a prefix${carried ? ', and unbound for the way to IPv4' : ' and a rule'}`);
   prompt('ce', 'mapce run --wan wan0 &');
-  const home = { lab, kea, client: startClient(lab.ce) };
+  const home = { lab, kea, offer, client: startClient(lab.ce) };
   await home.client.prints(isUp(line));
   say(home.client.output);
 
-  step('Prefix and rule give an IPv4 address, and a share of its ports');
+  step(
+    carried
+      ? 'mapce has found out what the line offers'
+      : 'Prefix and rule give an IPv4 address, and a share of its ports',
+  );
   prompt('ce', 'mapce status');
   say(lab.ce.mapce('status'));
 
@@ -96,15 +117,15 @@ async function demo(mode: Mode) {
   showDownload(home, line);
 
   step('The provider renumbers the line');
-  await showRenumbering(home, subscriber(mode, 77, 9));
+  await showRenumbering(home, carried?.('2001:db8:4d:900::/56') ?? subscriber(mode, 77, 9));
 
   step('The router stops');
   const from = home.client.output.length;
   if ((await home.client.stop()) !== 0) throw new Error(`mapce did not stop cleanly:\n${home.client.output}`);
   say(home.client.output.slice(from));
   lab.close();
-  const others = MODES.filter((other) => other !== mode).map((other) => `"make demo MODE=${other}"`);
-  say(`\nThe namespaces are gone. Try ${others.join(' or ')}.`);
+  const others = MODES.filter((other) => other !== mode).map((other) => `MODE=${other}`);
+  say(`\nThe namespaces are gone. Try "make demo" with ${others.join(', ')}.`);
 }
 
 const mode = MODES.find((each) => each === process.argv[2]?.trim().toLowerCase());

@@ -64,6 +64,19 @@ describe('the verdict', () => {
     assert.match(await stage.text('.mapce-line'), /IPv4 leaves bywan0 → 100\.64\.9\.1/);
   });
 
+  test("behind the provider's NAT, the page says how the line was found, and offers no forward", async () => {
+    const replies = recorded('whole address');
+    const sources = [
+      { source: 'dhcpv6', state: 'none', detail: 'it has no option 64, 94, 95 or 96' },
+      { source: 'hb46pp', state: 'used', detail: `dslite, from ${MARKUP}` },
+    ];
+    Object.assign(replies.status.domains[0], { mode: 'dslite', carrier_nat: true, source: 'hb46pp', sources });
+    await stage.showStatus(replies);
+    assert.match(await stage.text('.mapce-verdict'), /port forwards cannot work/);
+    assert.match(await stage.text('.mapce-sources'), /DHCPv6 · Found nothing.*HB46PP · In use/);
+    assert.equal(await stage.count('.mapce-prefix, .mapce-forwards, .injected'), 0);
+  });
+
   test('a flawed configuration has a notice of its own', async () => {
     await stage.showStatus(recorded('flawed configuration'));
     assert.match(await stage.text('.mapce-notice'), /last good settings stay.*not "99"/);

@@ -8,6 +8,10 @@ INLINE bool is_data_for_us(const struct ipv6 *ip6, u8 first_byte)
 	/* The kernel answers neighbour solicitations, as a proxy. */
 	if (rare(ip6->next == PROTO_ICMP6) && (first_byte == ICMP6_NEIGHBOR_SOLICIT || first_byte == ICMP6_NEIGHBOR_ADVERT))
 		return false;
+	/* The first byte of an extension header names the next. */
+	if (config.tunnel_only && ip6->next != PROTO_IPV4 &&
+	    !(is_extension(ip6->next) && (first_byte == PROTO_IPV4 || first_byte == PROTO_DESTINATION)))
+		return false;
 	return is_own6(&ip6->destination);
 }
 

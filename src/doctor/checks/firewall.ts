@@ -57,9 +57,9 @@ function blocked(subject: Subject, journey: Journey, what = 'IPv4'): Finding | u
 
 /** The router's own packets need no NAT on a whole address. */
 function exempted(subject: Subject, { met, route, lan }: Journey): Finding | undefined {
-  const { device, pool, address } = subject.plan;
+  const { device, pool, nat } = subject.plan;
   const meetings =
-    route?.device === device && (pool || (lan && address)) ? met.filter(({ rule }) => does(rule, /^notrack$/)) : [];
+    route?.device === device && (pool || (lan && nat.enabled)) ? met.filter(({ rule }) => does(rule, /^notrack$/)) : [];
   const meeting = meetings.find(({ isCertain }) => isCertain) ?? meetings[0];
   return meeting && (meeting.isCertain ? fail : warn)(...untracked(subject, meeting.rule));
 }

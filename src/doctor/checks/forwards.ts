@@ -1,4 +1,5 @@
 /** A forward works only on a port that lies in the set and is kept from NAT. */
+import { hasCarrierNat, NO_FORWARDS } from '../../map/modes';
 import { formatPortRanges, hasPort, joinPortRanges } from '../../map/ports';
 import type { PortRange } from '../../map/types';
 import { deviceName } from '../../plan/names';
@@ -38,6 +39,11 @@ function allForwards({ ruleset, platform, line, domain }: Subject): Forward[] {
 
 export function checkForwards(subject: Subject): Finding {
   const { domain, line, platform } = subject;
+  if (hasCarrierNat(domain.relay)) {
+    const count = allForwards(subject).length + (line.settings.forwards?.length ?? 0);
+    const remedy = 'reach those devices by IPv6, or ask your provider for a public IPv4 address';
+    return count > 0 ? warn(`${plural(count, 'forward')} set up, but ${NO_FORWARDS}`, remedy) : pass(NO_FORWARDS);
+  }
   const pool = poolOf(domain, line.settings);
   if (!pool) return pass('the address is not shared, so any port can be forwarded');
   const forwards = allForwards(subject);

@@ -1,5 +1,6 @@
 /** The checks of NAT: its timeouts and its ports. */
 import { readSysctl } from '../../kernel/sysctl';
+import { hasCarrierNat } from '../../map/modes';
 import { readCrowd, readPoolUse } from '../../status/ports';
 import { plural } from '../../status/render';
 import type { Finding } from '../check';
@@ -43,6 +44,7 @@ export function checkPool(subject: Subject): Finding {
     );
   }
   const { pool, slot } = subject.plan;
+  if (hasCarrierNat(subject.domain.relay)) return pass("the provider's NAT picks the public ports");
   if (!pool) return pass('the address is not shared, so NAT has every port');
   const { pool: use } = readPoolUse(subject.host, pool, slot);
   const { busiest } = use;

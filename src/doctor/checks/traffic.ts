@@ -1,6 +1,7 @@
 /** Tells a dead line from an idle one, by the counters and by which flows were answered. */
-import { formatIPv6, formatPrefix6 } from '../../map/address';
+import { isMapMode, translates } from '../../map/modes';
 import { hasPort } from '../../map/ports';
+import { relayText, summarize } from '../../map/summary';
 import { plural } from '../../status/render';
 import type { Finding } from '../check';
 import { fail, pass, skip, warn } from '../finding';
@@ -31,9 +32,8 @@ function suspicion(subject: Subject): [hint: string, remedy: string] {
   const { before, after } = subject.watch();
   const rejected = after.drops.relay_rejected > 0 ? '; the relay reports that it refuses our address or port' : '';
   if (after.relay_unreachable > 0 && after.drops.relay_rejected === before.drops.relay_rejected) {
-    const { relay } = domain;
     return [
-      `; the IPv6 network has reported that it cannot reach the relay ${relay.mode === 'map-t' ? formatPrefix6(relay.dmr) : formatIPv6(relay.br)}`,
+      `; the IPv6 network has reported that it cannot reach the relay ${relayText(summarize(domain))}`,
       "compare the relay's address with what your provider publishes; if it is right, tell them that their relay is down",
     ];
   }
@@ -43,7 +43,7 @@ function suspicion(subject: Subject): [hint: string, remedy: string] {
     return [rejected + hint, platform.configure(line, { offset: '0' }) + others];
   }
   if (rejected) return [rejected, `${PROBE}, to find the offset and identifier that the relay expects`];
-  if (domain.relay.mode !== 'map-t' && line.settings.encapLimit !== undefined) {
+  if (!translates(domain.relay) && line.settings.encapLimit !== undefined) {
     return [
       '; they carry an encapsulation limit, which some relays drop',
       platform.configure(line, { 'encap-limit': undefined }) + others,
@@ -55,6 +55,16 @@ function suspicion(subject: Subject): [hint: string, remedy: string] {
       `let it forward from ${line.wan} to ${subject.plan.peer}${others}`,
     ];
   }
+  if (domain.relay.mode === 'ipip6')
+    return [
+      '; the usual cause is a wrong interface_id, or a provider that has not been told the prefix',
+      "compare the rule and the update URL with your provider's letter",
+    ];
+  if (!isMapMode(domain.relay.mode))
+    return [
+      '; the usual cause is a relay that does not serve this line',
+      'compare the relay with what your provider publishes',
+    ];
   return ['; the usual cause is a wrong PSID offset, interface identifier or relay address', PROBE];
 }
 

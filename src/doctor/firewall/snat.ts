@@ -18,7 +18,14 @@ function translationOf({ expr }: Rule): Translation {
   return expr.map(({ snat, masquerade }) => snat ?? masquerade).find(Boolean) ?? {};
 }
 
-function isForeign({ domain: { ipv4 } }: Subject, rule: Rule): boolean {
+function isForeign(
+  {
+    plan: {
+      nat: { ipv4 },
+    },
+  }: Subject,
+  rule: Rule,
+): boolean {
   const [low, high] = spanOfPrefix(ipv4.address, ipv4.length);
   const address = spanOf(translationOf(rule).addr);
   return address !== undefined && (address[0] < low || address[1] > high);

@@ -1,5 +1,6 @@
 /** The settings that a relay may expect in place of the line's own. */
 import { derive } from '../../map/mapping';
+import { isMapMode, translates } from '../../map/modes';
 import { hasPort } from '../../map/ports';
 import type { Domain, PortSet } from '../../map/types';
 import { withoutReservations } from '../../plan/settings';
@@ -53,12 +54,12 @@ export function alternativesTo(line: Line, domain: Domain): Alternative[] {
   const offsets = [domain.ports.offset, ...rivalSets(domain.ports).map(({ offset }) => offset)];
   const isOdd = ({ offset, legacy }: { offset: number; legacy: boolean }): number =>
     Number(legacy !== (offset === DRAFT_OFFSET));
-  const variants = offsets
+  const variants = (isMapMode(domain.relay.mode) ? offsets : [])
     .flatMap((offset) => [false, true].map((legacy) => ({ offset, legacy })))
     .sort((a, b) => isOdd(a) - isOdd(b))
     .map(({ offset, legacy }) => variant(bare, spoke, offset, legacy))
     .filter(({ line: { domain: other } }) => other?.ipv6 !== domain.ipv6 || other.ports.offset !== domain.ports.offset);
-  if (domain.relay.mode === 'map-t' || line.settings.encapLimit === undefined) return variants;
+  if (translates(domain.relay) || line.settings.encapLimit === undefined) return variants;
   const plain = { ...line, settings: { ...line.settings, encapLimit: undefined } };
   return [{ line: plain, description: 'no encapsulation limit', change: { 'encap-limit': undefined } }, ...variants];
 }

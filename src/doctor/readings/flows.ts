@@ -2,7 +2,7 @@
 
 import { CONSTANTS } from '../../datapath/layout';
 import { type Flow, listFlows } from '../../kernel/conntrack';
-import type { Link } from '../../kernel/observe';
+import { findLink, type Link } from '../../kernel/observe';
 import { formatIPv4, parseIPv4 } from '../../map/address';
 import { innerAddress } from '../../plan/names';
 import { wirePort } from '../../plan/pool';
@@ -93,6 +93,9 @@ function newest(
 /** Those through the line. */
 export function readOutgoing(subject: Subject): Flows {
   const { pool, slot, address, domain } = subject.plan;
+  // Without NAT, the line's flows look like those by any other device.
+  const bare = domain.relay.mode === 'dslite' && findLink(subject.seen.links, subject.plan.device);
+  if (bare) return readElsewhere(subject, bare, subject.hasOwnTimeouts());
   const ours = spanOfPrefix(domain.ipv4.address, domain.ipv4.length);
   const flows = listFlows(subject.host, pool ? formatIPv4(innerAddress(slot)) : address);
   return newest(flows, idleClock(subject, subject.hasOwnTimeouts()), ({ destination, natAddress, natPort = 0 }) => {
@@ -102,13 +105,13 @@ export function readOutgoing(subject: Subject): Flows {
 }
 
 /** Those to the internet by another device: with one of its addresses, or a LAN host's own. */
-export function readElsewhere(subject: Subject, link: Link): Flows {
+export function readElsewhere(subject: Subject, link: Link, hasOwnTimeouts = false): Flows {
   const own = addressesOf(link).map(({ local }) => local);
   const subnets = subject.seen.links
     .flatMap(addressesOf)
     .map(({ local, prefixlen }) => spanOfPrefix(parseIPv4(local), prefixlen));
   const near = [...subnets, spanOfPrefix(parseIPv4('224.0.0.0'), 3)];
-  return newest(listFlows(subject.host), idleClock(subject, false), ({ source, destination, natAddress }) => {
+  return newest(listFlows(subject.host), idleClock(subject, hasOwnTimeouts), ({ source, destination, natAddress }) => {
     const isUntranslated = natAddress === source && subject.lans().some(({ subnet }) => isIn(subnet, source));
     return (own.includes(natAddress) || isUntranslated) && !near.some((span) => isIn(span, destination))
       ? {}

@@ -49,7 +49,7 @@ function anyHost({ subnet: [low], address }: Lan): string {
 
 export function travel(subject: Subject, traveller: Traveller, service: Service): Journey {
   const { lan, host, remote } = traveller;
-  const { device, pool, slot, address } = subject.plan;
+  const { device, pool, slot, address, nat } = subject.plan;
   const from = host ?? (lan && anyHost(lan));
   const near = lan ? (host ? exactly(parseIPv4(host)) : lan.subnet) : undefined;
   const far = exactly(parseIPv4(remote));
@@ -67,7 +67,8 @@ export function travel(subject: Subject, traveller: Traveller, service: Service)
   const routed = { ...traveller, route, isRouteInDoubt: out.packet.mark === undefined, met: out.met };
   const { device: oif } = route;
   if (!oif || !isRouted(routed)) return routed;
-  const natted = oif === device && address ? exactly(pool ? innerAddress(slot) : parseIPv4(address)) : undefined;
+  const natted =
+    oif === device && address && nat.enabled ? exactly(pool ? innerAddress(slot) : parseIPv4(address)) : undefined;
   const translated = { source: natted, sourcePort: undefined };
   if (lan) out.pass('forward', () => ({ oif }));
   out.pass('postrouting', ({ type, prio = 0 }) => ({ oif, ...(type !== 'nat' && prio >= NAT_PRIORITY && translated) }));

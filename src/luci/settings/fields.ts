@@ -67,7 +67,7 @@ function uplink(section: Section, uplinks: readonly string[]): void {
 
 /** Not an option of the file: it keeps `rules` and `rule` from being set together. */
 function source(section: Section): void {
-  const description = t('Most providers send their rule. Where they do not, as in Japan, you need a file of rules.');
+  const description = t('Most lines need none of yours. OCN, BIGLOBE, NURO and fixed addresses do.');
   const option = section.option(form.ListValue, 'source', t('Rules'), description);
   option.value('provider', t('From the provider'));
   option.value('file', t('From a file'));
@@ -80,7 +80,9 @@ function source(section: Section): void {
 }
 
 function ruleFile(section: Section, changed: () => void): void {
-  const description = t('One rule on each line, or a table saved as CSV. The rule that fits your line is picked.');
+  const description = t(
+    'A table, the reply of a rule server, or a network configuration. The rule that fits your line is picked.',
+  );
   const option = field(section, form.Value, 'rules', t('Rule file'), description);
   option.depends('source', 'file');
   option.placeholder = `${RULES_DIRECTORY}/rules.csv`;
@@ -106,7 +108,13 @@ function ruleFile(section: Section, changed: () => void): void {
 }
 
 function ruleText(section: Section): void {
-  const option = field(section, form.TextValue, 'rule', t('Rule text'), t('One rule on each line.'));
+  const option = field(
+    section,
+    form.TextValue,
+    'rule',
+    t('Rule text'),
+    t("One rule on each line. You can also paste a calculator's result, or any short rule file."),
+  );
   option.depends('source', 'text');
   option.placeholder = 'type=map-e,ipv6prefix=2001:db8::/40,ipv4prefix=192.0.2.0/24,ealen=16,br=2001:db8:ffff::1';
   option.validate = (_id, text) => (text.trim() ? (flawOf('rule', text) ?? true) : t('Enter at least one rule.'));
@@ -152,6 +160,32 @@ function offload(section: Section): void {
   option.load = shown;
 }
 
+function sources(section: Section): void {
+  flag(
+    section,
+    'use_dhcpv6',
+    t('Use DHCPv6'),
+    t('MAP, lw4o6 and DS-Lite, as the provider sends them with the prefix.'),
+  );
+  flag(section, 'use_hb46pp', t('Use HB46PP'), t("Asks the provider's server, as on transix and v6 Connect."));
+  flag(section, 'use_builtin', t('Use the built-in rules'), t('Those of v6plus.'));
+  flag(section, 'use_nat64', t('Look for NAT64'), t('For 464XLAT, as on mobile lines.'));
+  const access = (name: Name, title: string, description: string, password = false): void => {
+    Object.assign(field(section, form.Value, name, title, description), { password });
+  };
+  access(
+    'update_url',
+    t('Update URL'),
+    t('For a fixed address: it is called whenever your prefix changes. Include user and password.'),
+    true,
+  );
+  access('hb46pp_user', t('HB46PP user'), t('Only if your provider gave you one.'));
+  access('hb46pp_password', t('HB46PP password'), '', true);
+  access('hb46pp_server', t('HB46PP server'), t('With a name here, no other server gets user and password.'));
+  access('hb46pp_ca', t('HB46PP certificate'), t('The path of the certificate, if your provider signs its own.'));
+  access('hb46pp_vendorid', t('HB46PP vendor ID'), t('What the router calls itself.'));
+}
+
 /** `changed` is called when a value changes without the user typing. */
 export function addFields(section: Section, uplinks: readonly string[], changed: () => void): void {
   const text = (name: Name, title: string, description: string, placeholder: string): void => {
@@ -162,7 +196,12 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
   source(section);
   ruleFile(section, changed);
   ruleText(section);
-  flag(section, 'legacy', t('Legacy address format'), t('Japanese providers need this.'));
+  flag(
+    section,
+    'legacy',
+    t('Legacy address format'),
+    t("Japanese providers need this with a table or a calculator's result."),
+  );
   mechanism(section);
   offload(section);
   text(
@@ -211,4 +250,5 @@ export function addFields(section: Section, uplinks: readonly string[], changed:
     `${CACHE_FLOWS.default}`,
   );
   flag(section, 'nat', t('NAT'), t('Turn this off only to route a whole IPv4 prefix to your network.'));
+  sources(section);
 }

@@ -2,7 +2,7 @@
 import { messageOf } from '../../errors';
 import { RULES_DIRECTORY } from '../../openwrt/uci/config';
 import { digest } from '../../plan/digest';
-import { MAX_FILE_BYTES, parseRuleFile } from '../../provision/rule-file';
+import { MAX_FILE_BYTES, parseRuleFile } from '../../provision/files/rule-file';
 import { h, update } from '../dom';
 import { hint, notice } from '../parts';
 import { count, t } from '../text';

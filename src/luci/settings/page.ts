@@ -71,7 +71,7 @@ export async function settingsPage(router: Router): Promise<HTMLElement> {
   refresh();
 
   return page(
-    h('div', { class: 'cbi-map-descr' }, t('If your provider sends its rule, nothing here needs changing.')),
+    h('div', { class: 'cbi-map-descr' }, t('Most lines are found automatically, and nothing here needs changing.')),
     map.readonly && notice('skip', t('Your account may look at these settings, but not change them.')),
     configErrors(errors),
     stockSections(domains),

@@ -1,12 +1,12 @@
 /** What a section would give, beside what the line has now. */
 import { MapceError, messageOf } from '../../errors';
-import type { DomainSummary } from '../../map/summary';
+import { type DomainSummary, relayText } from '../../map/summary';
 import { checkLine, type LineConfig } from '../../openwrt/uci/config';
 import { planPool } from '../../plan/pool';
 import { type Content, h, update } from '../dom';
 import { card, type Fact, facts, hint, notice } from '../parts';
 import { hasDomain, type LineStatus, type Router } from '../router';
-import { count, ipv4Of, MECHANISMS, portRange, sentence, t } from '../text';
+import { addressLabel, count, ipv4Of, MECHANISMS, portRange, sentence, t } from '../text';
 
 /** A section's options as the form holds them. */
 export type Values = Readonly<Record<string, string>>;
@@ -27,10 +27,10 @@ function portsOf({ psid_length, port_count, port_ranges }: DomainSummary): strin
 function describe(domain: DomainSummary): [label: string, value: string][] {
   return [
     [t('Mechanism'), MECHANISMS[domain.mode]],
-    [t('Public IPv4 address'), ipv4Of(domain)],
-    [t('Ports'), portsOf(domain)],
-    [t('MAP address'), domain.ipv6],
-    [t("Provider's relay"), domain.br ?? domain.dmr ?? ''],
+    [t('Public IPv4 address'), domain.carrier_nat ? t("The provider's") : ipv4Of(domain)],
+    domain.carrier_nat ? [t('Port forwards'), t('Not possible')] : [t('Ports'), portsOf(domain)],
+    [addressLabel(domain), domain.ipv6],
+    [t("Provider's relay"), relayText(domain)],
   ];
 }
 

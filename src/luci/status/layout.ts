@@ -1,5 +1,6 @@
 /** The whole status page as a function of what is known. */
 import type { Check } from '../../doctor/check';
+import { isMapMode } from '../../map/modes';
 import { type Content, h } from '../dom';
 import { configErrors } from '../parts';
 import { type HostNames, hasDomain, type LinePorts, type LineStatus, type StatusReply } from '../router';
@@ -10,6 +11,7 @@ import { hostsCard } from './hosts';
 import { lineCard } from './line';
 import { portsCard } from './port-picture';
 import { prefixCard } from './prefix-picture';
+import { sourcesCard } from './sources';
 import { tiles } from './tiles';
 import type { Rates } from './traffic';
 import { upnpCard } from './upnp';
@@ -57,7 +59,7 @@ function tabs(lines: readonly LineStatus[], current: LineStatus): HTMLElement {
 }
 
 function details(shown: Shown, line: LineStatus): Content {
-  const overview = columns(lineCard(line), checksCard(checksOf(shown, line), shown));
+  const overview = columns(h('div', {}, lineCard(line), sourcesCard(line)), checksCard(checksOf(shown, line), shown));
   if (!hasDomain(line)) return overview;
   const ports = shown.ports.find(({ name }) => name === line.name);
   const pool = line.psid_length > 0 && ports;
@@ -66,7 +68,7 @@ function details(shown: Shown, line: LineStatus): Content {
     // The two replies are read moments apart, and the page must not show two counts.
     tiles({ ...line, pool: ports?.pool ?? line.pool }, shown.rates.get(line.name)),
     overview,
-    prefixCard(line),
+    isMapMode(line.mode) && prefixCard(line),
     pool
       ? [portsCard(line, pool), columns(h('div', {}, hostsCard(pool, shown.names), upnp), forwardsCard(pool, shown))]
       : upnp,

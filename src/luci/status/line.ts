@@ -1,13 +1,15 @@
 /** Mechanism, addresses, lease and drops. */
+import { relayText } from '../../map/summary';
 import { formatDuration } from '../../status/render';
 import { type Content, h } from '../dom';
 import { card, facts } from '../parts';
 import type { LineStatus } from '../router';
 import { DROP_REASONS } from '../tables';
-import { count, MECHANISMS, t, translate } from '../text';
+import { addressLabel, count, MECHANISMS, t, translate } from '../text';
 
 function mechanism({ mode, fmr_count: fmrs, source }: LineStatus): Content {
-  const origin = source === 'dhcpv6' ? t('from the provider') : t('from your rules');
+  const found = source === 'builtin' ? t('from the built-in rules') : t('from the provider');
+  const origin = source === 'static' ? t('from your rules') : found;
   return mode && [MECHANISMS[mode], origin, ...(fmrs ? [t('direct to other customers (mesh)')] : [])].join(' · ');
 }
 
@@ -56,8 +58,8 @@ export function lineCard(line: LineStatus): HTMLElement {
     facts([
       [t('Mechanism'), mechanism(line)],
       [t('IPv6 prefix'), line.prefix ?? line.lease?.prefix ?? t('None')],
-      [t('MAP address'), ipv6 && [ipv6, legacy && ` · ${t('legacy format')}`]],
-      [t("Provider's relay"), line.br ?? line.dmr],
+      [addressLabel(line), ipv6 && [ipv6, legacy && ` · ${t('legacy format')}`]],
+      [t("Provider's relay"), relayText(line)],
       [t('Lease'), lease(line)],
       [t('Interface'), mtu ? `${device} → ${uplink ?? wan} · MTU ${mtu}` : (uplink ?? wan)],
       [t('Routing table'), line.table !== undefined && `${line.table}`],

@@ -30,8 +30,12 @@ export function tiles(line: Line, rates: Rates | undefined): HTMLElement {
   return h(
     'div',
     { class: 'mapce-tiles' },
-    tile(t('Public IPv4 address'), ipv4Of(line), addressNote(line)),
-    portsTile(line),
+    line.carrier_nat
+      ? [
+          tile(t('Public IPv4 address'), t("The provider's"), t('Shared')),
+          tile(t('Port forwards'), t('Not possible'), t('Use IPv6 to reach your devices')),
+        ]
+      : [tile(t('Public IPv4 address'), ipv4Of(line), addressNote(line)), portsTile(line)],
     trafficTile(t('Download'), rates?.down, line.counters?.rx_bytes),
     trafficTile(t('Upload'), rates?.up, line.counters?.tx_bytes),
   );

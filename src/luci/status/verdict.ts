@@ -1,5 +1,6 @@
 /** The one line that says whether IPv4 works, and what to do if not. */
 import type { Check } from '../../doctor/check';
+import { isSearching } from '../../provision/choice/sources';
 import type { Problem } from '../../state/line';
 import type { Egress } from '../../status/egress';
 import { type Content, h } from '../dom';
@@ -47,6 +48,17 @@ function withoutIPv4(code: Problem['code']): Omit<Verdict, 'tone'> {
         advice: t('Correct the rule, or show this message to your provider if the rule is theirs.'),
         remedy: 'settings',
       };
+    case 'no-relay':
+      return {
+        headline: t("No IPv4: the provider's relay is not found"),
+        advice: t("Its name has no address in the line's DNS. The router keeps asking."),
+        remedy: 'settings',
+      };
+    case 'not-needed':
+      return {
+        headline: t('IPv4 over IPv6 is not needed'),
+        advice: t('This line gets IPv4 in another way, so it is left alone.'),
+      };
     case 'not-applied':
       return {
         headline: t('No IPv4: the router could not be set up'),
@@ -58,15 +70,18 @@ function withoutIPv4(code: Problem['code']): Omit<Verdict, 'tone'> {
 
 function summary(line: LineStatus): string {
   if (!hasDomain(line)) return '';
+  if (line.carrier_nat) return t("The public address is on your provider's NAT, so port forwards cannot work.");
   const values = { address: ipv4Of(line), ports: count(line.port_count) };
   return line.psid_length > 0
     ? t('You share the address {address} with other customers, and {ports} of its ports are yours.', values)
     : t('{address} is yours alone, with all of its ports.', values);
 }
 
-function withProblem({ state }: LineStatus, { code, message }: Problem): Verdict {
+function withProblem({ state, sources }: LineStatus, { code, message }: Problem): Verdict {
   const causes = [message];
-  if (state === 'down') return { tone: 'fail', ...withoutIPv4(code), causes };
+  if (state === 'down' && code === 'no-options' && isSearching(sources))
+    return { tone: 'skip', headline: t('Finding out what this line offers'), advice: t('This takes a few seconds.') };
+  if (state === 'down') return { tone: code === 'not-needed' ? 'skip' : 'fail', ...withoutIPv4(code), causes };
   if (state === 'degraded') {
     const advice = t('Something has changed the set-up of the router. Applying the settings again repairs it.');
     return { tone: 'fail', headline: t('IPv4 may not work'), advice, causes, remedy: 'repair' };

@@ -1,7 +1,7 @@
 /** What mapce needs of fw4's own chains. Links in /usr/share/nftables.d/ name the two files written here. */
 import type { Host } from '../../host/host';
 import { run } from '../../kernel/tools';
-import { formatPrefix6 } from '../../map/address';
+import { formatIPv6, formatPrefix6 } from '../../map/address';
 import { mapPrefix } from '../../plan/datapath';
 import { deviceName } from '../../plan/names';
 import type { Line } from '../../state/line';
@@ -32,10 +32,13 @@ export function writeIncludes(host: Host, lines: readonly Line[]): void {
   const write = (file: string, rules: readonly string[]): void =>
     keepFile(host, file, rules.map((rule) => `${rule} comment "mapce"\n`).join(''));
   const matches = lines.flatMap(incoming);
+  // The router may use a fixed tunnel's address itself, and its own flows need tracking.
+  const sender = ({ domain }: Line): string =>
+    domain?.relay.mode === 'ipip6' ? ` ip6 saddr ${formatIPv6(domain.relay.br)}` : '';
   // Replies bypass netfilter, so conntrack would hold each flow twice and call half of them invalid.
   write(
     'notrack.nft',
-    matches.map((match) => `${match} notrack`),
+    lines.flatMap((line) => incoming(line).map((match) => `${match}${sender(line)} notrack`)),
   );
   write('forward.nft', [
     ...matches.map((match) => `${match} oifname "mapce.*" accept`),

@@ -1,25 +1,22 @@
 /** The lines that mapce adds by itself: one for each DHCPv6 interface, and for each that /etc/config/mapce names. */
-import { faultOf } from '../../errors';
+import { formatPrefix6 } from '../../map/address';
 import { deviceName } from '../../plan/names';
+import { type Choice, choose } from '../../provision/choice/choose';
+import { SOURCES } from '../../provision/choice/sources';
+import { parsePasted } from '../../provision/files/rule-file';
+import { leasedRules } from '../../provision/files/variables';
 import type { Provisioning } from '../../provision/offer';
 import type { Preferences } from '../../provision/resolve';
-import { parseRuleText } from '../../provision/rule-text';
-import type { Selection } from '../../provision/select';
 import type { Line } from '../../state/line';
 import { zoneOf } from '../fw4/config';
 import { deviceOf, holdingsOf, type Interface } from '../netifd/interfaces';
-import { leasedHoldings, leasedRules, leaseOf, offersRules, type Variables } from '../odhcp6c/lease';
+import { leasedHoldings, leaseOf, type Variables } from '../odhcp6c/lease';
 import type { LineConfig } from '../uci/config';
 import { parseEncapLimit } from '../uci/stock';
-import { type Holdings, isEmpty, selectOnUplink } from './prefixes';
+import { firstPrefix, type Holdings, holds, isEmpty, selectOnUplink } from './prefixes';
+import { otherWay, takenModes } from './rivals';
 import { settingsOf } from './settings';
 import { findInterface, keepingLastGood, lineName, type Router, type Wanted, withOpenings } from './wanted';
-
-interface Choice {
-  readonly selection: Selection;
-  readonly holdings: Holdings;
-  readonly source: Line['source'];
-}
 
 export function preferencesOf({ legacy, offset, mechanism }: LineConfig): Preferences {
   return { legacy, offset, mode: mechanism };
@@ -28,57 +25,71 @@ export function preferencesOf({ legacy, offset, mechanism }: LineConfig): Prefer
 /** Throws if the file cannot be used. */
 export function configuredRules(router: Pick<Router, 'ruleFile'>, config: LineConfig): Provisioning | undefined {
   if (config.rules) return router.ruleFile(config.rules);
-  return config.rule ? parseRuleText([config.rule]) : undefined;
+  return config.rule ? parsePasted([config.rule]) : undefined;
 }
 
-function withoutLease(message: string): Choice {
-  const selection: Selection = { problem: { code: 'no-lease', message }, warnings: [] };
-  return { selection, holdings: holdingsOf(undefined), source: 'dhcpv6' };
-}
-
-/** Leased rules go with the prefixes of the same event: while renumbering, netifd's may be a step ahead. */
-function fromLease(router: Router, uplink: Interface, config: LineConfig): Choice {
+/** What DHCPv6 offers, or why that is unknown. */
+function offeredBy(router: Router, uplink: Interface, holdings: Holdings): Provisioning | string {
   const { variables = {}, binding } = router.events[uplink.interface] ?? {};
   // odhcp6c repeats the old rules with every advertisement until the next Reply.
-  if (binding?.ended) return withoutLease(`the DHCPv6 lease of ${uplink.interface} has ended; check the line`);
-  const holdings = leasedHoldings(variables);
-  if (router.hookObstacle && isEmpty(holdings) && !isEmpty(holdingsOf(uplink)))
-    return withoutLease(router.hookObstacle);
-  return {
-    selection: selectOnUplink(holdings, leasedRules(variables), preferencesOf(config)),
-    holdings,
-    source: 'dhcpv6',
-  };
+  if (binding?.ended) return `the DHCPv6 lease of ${uplink.interface} has ended; check the line`;
+  if (router.hookObstacle && isEmpty(holdings) && !isEmpty(holdingsOf(uplink))) return router.hookObstacle;
+  return leasedRules(variables);
 }
 
-function fromConfig(router: Router, holdings: Holdings, config: LineConfig): Choice | undefined {
-  try {
-    const rules = configuredRules(router, config);
-    return rules && { selection: selectOnUplink(holdings, rules, preferencesOf(config)), holdings, source: 'static' };
-  } catch (error) {
-    return {
-      selection: { problem: { code: 'bad-rule', message: faultOf(error) }, warnings: [] },
-      holdings,
-      source: 'static',
-    };
-  }
+/** The provider's, also where the owner has set others or `peerdns 0`. */
+function serversOf({ RDNSS = '', RA_DNS = '' }: Variables, uplink: Interface): string[] {
+  const named = `${RDNSS} ${RA_DNS}`.trim();
+  const all = named ? named.split(/\s+/) : (uplink['dns-server'] ?? []);
+  return [...new Set(all.filter((server) => /^[\da-f]*:[\da-f:]+$/.test(server)))];
 }
 
-/** The user's rules come first; the provider's serve where those give no domain. */
-export function chooseDomain(router: Router, uplink: string, config: LineConfig): Choice {
+interface Given {
+  /** The line's name, under which its last choice is stored. */
+  readonly name?: string;
+  /** A section's rules, which no other source replaces. */
+  readonly rules?: Provisioning;
+}
+
+export function chooseDomain(
+  router: Router,
+  uplink: string,
+  config: LineConfig,
+  { name, rules }: Given = {},
+): Choice & { holdings: Holdings } {
   const entry = findInterface(router, uplink);
   if (!entry?.up) {
     const cause = entry ? 'is not up; check the link and its DHCPv6 lease' : 'does not exist; check its name';
-    return withoutLease(`the interface ${uplink} ${cause}`);
+    const problem = { code: 'no-lease', message: `the interface ${uplink} ${cause}` } as const;
+    return { problem, warnings: [], source: 'dhcpv6', holdings: holdingsOf(undefined) };
   }
+  const { agenda, reloads, renewals } = router;
   const variables = router.events[uplink]?.variables ?? {};
-  const configured = fromConfig(router, holdingsOf(entry), config);
-  if (!configured) return fromLease(router, entry, config);
-  const { problem } = configured.selection;
-  const leased = problem && offersRules(variables) ? fromLease(router, entry, config) : undefined;
-  if (!problem || !leased?.selection.domain) return configured;
-  const warnings = [`the rules from DHCPv6 are used, as ${problem.message}`, ...leased.selection.warnings];
-  return { ...leased, selection: { ...leased.selection, warnings } };
+  // Leased rules go with the prefixes of the same event: while renumbering, netifd's may be a step ahead.
+  const [held, leased] = [holdingsOf(entry), entry.proto === 'dhcpv6' ? leasedHoldings(variables) : holdingsOf(entry)];
+  const choice = choose({
+    own: () => rules ?? configuredRules(router, config),
+    leased: offeredBy(router, entry, leased),
+    select: (offered, source) => selectOnUplink(source === 'static' ? held : leased, offered, preferencesOf(config)),
+    off: SOURCES.filter(
+      (source) => source !== 'static' && (rules || !config[`use_${source}`] || (!agenda && source !== 'dhcpv6')),
+    ),
+    hasUpdateUrl: Boolean(config.update_url),
+    get taken() {
+      return takenModes(router, variables);
+    },
+    otherWay: () => otherWay(router, entry),
+    finding(key) {
+      const prefix = firstPrefix(held) ?? firstPrefix(leased);
+      const place = { wan: deviceOf(entry), dns: serversOf(variables, entry), access: config, reloads, renewals };
+      return prefix && agenda?.finding(key, { ...place, prefix: formatPrefix6(prefix) });
+    },
+    previous() {
+      const { source, sources, domain } = (name ? router.storedLine(name) : undefined) ?? {};
+      return { source, sources, domain: domain && holds(held, domain.prefix) ? domain : undefined };
+    },
+  });
+  return { ...choice, holdings: choice.source === 'static' ? held : leased };
 }
 
 /** Stock passes a flawed limit on to netifd, which sends none. */
@@ -93,12 +104,12 @@ function encapLimitOf({ ENCAPLIMIT_MAP = 'ignore' }: Variables): number | undefi
 /** The line that an uplink's lease, or the rules of /etc/config/mapce, give to the interface `network`. */
 export function lineOnUplink(router: Router, network: string, uplink: string, config: LineConfig): Line {
   const event = router.events[uplink];
-  const { selection, holdings, source } = chooseDomain(router, uplink, config);
+  const name = lineName(network);
+  const { holdings, ...selection } = chooseDomain(router, uplink, config, { name });
   const { settings, warnings } = settingsOf(router, config);
   const line = {
-    name: lineName(network),
+    name,
     wan: deviceOf(findInterface(router, uplink)),
-    source,
     settings: { ...settings, encapLimit: encapLimitOf(event?.variables ?? {}) },
     lease: event && leaseOf(event, selection.domain?.prefix),
     ...selection,
@@ -135,7 +146,7 @@ export function uplinksOf({ interfaces, config }: Router): [uplink: string, conf
 
 /** Whether there are rules at all, usable or not. Only then does netifd get an interface. */
 export function hasRules({ domain, problem }: Line): boolean {
-  return domain !== undefined || (problem?.code !== 'no-lease' && problem?.code !== 'no-options');
+  return domain !== undefined || !/^(no-lease|no-options|not-needed)$/.test(`${problem?.code}`);
 }
 
 /** A `proto map` section replaces the line on its uplink. An uplink without rules is news only if no line has any. */

@@ -28,12 +28,22 @@ export function holds({ delegated, addresses }: Holdings, used: Prefix6): boolea
   return [...delegated, ...subnets(addresses)].some(({ prefix }) => contains6(prefix, used));
 }
 
+/** Rules that fit any prefix should get a global one, not one of fc00::/7. */
+const globalFirst = (holdings: readonly Holding[]): Holding[] =>
+  [...holdings].sort((a, b) => Number(a.prefix.address >> 127n) - Number(b.prefix.address >> 127n));
+
+/** The one that a rule for any prefix gets. */
+export function firstPrefix({ delegated, addresses }: Holdings): Prefix6 | undefined {
+  const all = globalFirst(delegated.length > 0 ? delegated : subnets(addresses));
+  return (all.find(({ deprecated }) => !deprecated) ?? all[0])?.prefix;
+}
+
 /** A deprecated prefix serves only while no preferred one does. */
 function selectAmong(holdings: readonly Holding[], rules: Provisioning, preferences: Preferences): Selection {
   const select = (some: readonly Holding[]) =>
     selectDomain(
       rules,
-      some.map(({ prefix }) => prefix),
+      globalFirst(some).map(({ prefix }) => prefix),
       preferences,
     );
   const preferred = holdings.filter(({ deprecated }) => !deprecated);
@@ -43,7 +53,7 @@ function selectAmong(holdings: readonly Holding[], rules: Provisioning, preferen
 
 /**
  * An advertised /64 serves on a line without delegation. Beside a delegation it is the provider's link, which only an
- * lw4o6 binding may name (RFC 7596 5.1).
+ * lw4o6 binding (RFC 7596 5.1) or a fixed tunnel may name.
  */
 export function selectOnUplink(holdings: Holdings, rules: Provisioning, preferences: Preferences): Selection {
   const link = subnets(holdings.addresses);
@@ -52,7 +62,7 @@ export function selectOnUplink(holdings: Holdings, rules: Provisioning, preferen
   if (selection.domain) return selection;
   const binding = selectAmong(
     link,
-    { ...rules, offers: rules.offers.filter(({ mode }) => mode === 'lw4o6') },
+    { ...rules, offers: rules.offers.filter(({ mode }) => mode === 'lw4o6' || mode === 'ipip6') },
     preferences,
   );
   return binding.domain ? binding : selection;

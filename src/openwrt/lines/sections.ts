@@ -12,7 +12,7 @@ import { leaseOf } from '../odhcp6c/lease';
 import { DEFAULT_CONFIG, type LineConfig } from '../uci/config';
 import type { Options } from '../uci/read';
 import { hasOwnRule, sectionConfig, sectionRules, statedMode, textOf, withTunnelOptions } from '../uci/stock';
-import { hasRules, lineOnUplink, uplinksOf } from './automatic';
+import { chooseDomain, hasRules, lineOnUplink, uplinksOf } from './automatic';
 import { selectOnUplink } from './prefixes';
 import { settingsOf } from './settings';
 import { findInterface, lineName, type Router, type Wanted, withOpenings } from './wanted';
@@ -45,7 +45,13 @@ function fromOwnRule(router: Router, network: string, options: Options, mode: Mo
   const tunlink = textOf(options, 'tunlink');
   const rules = sectionRules(options, mode);
   const config = sectionConfig(options, DEFAULT_CONFIG);
-  const { entry, selection } = chooseUplink(router, tunlink, rules, config.legacy);
+  const { entry, selection: found } = chooseUplink(router, tunlink, rules, config.legacy);
+  const isNamed = entry && found.domain && 'name' in found.domain.relay;
+  const {
+    domain,
+    problem,
+    warnings: notes,
+  } = isNamed ? chooseDomain(router, entry.interface, config, { name: lineName(network), rules }) : found;
   const event = entry && router.events[entry.interface];
   const { settings, warnings } = settingsOf(router, config);
   const line: Line = {
@@ -53,9 +59,10 @@ function fromOwnRule(router: Router, network: string, options: Options, mode: Mo
     wan: deviceOf(entry),
     source: 'static',
     settings,
-    lease: event && leaseOf(event, selection.domain?.prefix),
-    ...selection,
-    warnings: [...selection.warnings, ...warnings],
+    lease: event && leaseOf(event, domain?.prefix),
+    domain,
+    problem,
+    warnings: [...notes, ...warnings],
   };
   return { uplink: entry?.interface ?? tunlink, config, line };
 }

@@ -1,8 +1,10 @@
 /** The terms shared by both kinds of line: those that mapce adds by itself, and `proto map` sections. */
+import { hasCarrierNat } from '../../map/modes';
 import { joinPortRanges } from '../../map/ports';
 import type { PortRange } from '../../map/types';
 import type { Provisioning } from '../../provision/offer';
 import type { Line } from '../../state/line';
+import type { Agenda } from '../discovery/agenda';
 import { catchAllsOf, openingsOf } from '../fw4/config';
 import { forwardsOf, reflectedPorts } from '../fw4/forwards';
 import { type Reservation, reservationWarnings, reserveOpenings } from '../fw4/reservations';
@@ -15,7 +17,7 @@ import { shareOf } from '../upnp/share';
 import { type Holdings, holds } from './prefixes';
 
 /** All that decides the lines, as read at one moment. */
-export interface Router extends Pick<Memory, 'events' | 'sections'> {
+export interface Router extends Pick<Memory, 'events' | 'sections' | 'reloads' | 'renewals'> {
   readonly interfaces: readonly Interface[];
   readonly config: readonly LineConfig[];
   readonly firewall: readonly Section[];
@@ -26,6 +28,10 @@ export interface Router extends Pick<Memory, 'events' | 'sections'> {
   storedLine(name: string): Line | undefined;
   /** Why odhcp6c's events may not arrive. */
   readonly hookObstacle?: string | undefined;
+  /** Whether another package has installed netifd's handler of this name. */
+  hasHandler?(name: string): boolean;
+  /** Without it, only DHCPv6 and the user's rules are sources. */
+  readonly agenda?: Pick<Agenda, 'finding' | 'wakeIn'> | undefined;
   tableNumber(name: string): number | undefined;
   isEthernet(device: string): boolean;
   /** Those that SQM is set up for. */
@@ -79,6 +85,7 @@ export function withOpenings(
   if (!domain) return { line, reservations: [] };
   const openings = openingsOf(router.firewall, zone);
   const reservations = reserveOpenings(domain.ports, openings);
+  if (hasCarrierNat(domain.relay)) return { line, reservations: reservations.filter(({ kind }) => kind === 'forward') };
   const claims = {
     byHand: line.settings.reserve,
     byFirewall: joinPortRanges(reservations.flatMap(({ reserved }) => reserved)),

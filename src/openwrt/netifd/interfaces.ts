@@ -25,6 +25,9 @@ export interface Interface {
   readonly up: boolean;
   readonly pending: boolean;
   readonly dynamic: boolean;
+  /** In seconds. */
+  readonly uptime?: number;
+  readonly 'dns-server'?: readonly string[];
   readonly device?: string;
   readonly l3_device?: string;
   readonly 'ipv4-address'?: readonly Address[];

@@ -1,6 +1,7 @@
 /** /tmp/map-<interface>.rules, which stock OpenWrt writes from mapcalc's output and users' scripts read. */
 import type { Host } from '../../host/host';
 import { formatIPv4, formatIPv6, formatPrefix6 } from '../../map/address';
+import { translates } from '../../map/modes';
 import { portRanges } from '../../map/ports';
 import type { Domain, Relay, Rule } from '../../map/types';
 import { formatRuleText } from '../../provision/rule-text';
@@ -23,7 +24,7 @@ function ruleValues(rule: Rule, relay: Relay): Values {
     PREFIX6LEN: rule.prefix6.length,
     IPV4PREFIX: formatIPv4(rule.prefix4.address),
     IPV6PREFIX: formatIPv6(rule.prefix6.address),
-    ...(relay.mode === 'map-t' ? { DMR: formatPrefix6(relay.dmr) } : { BR: formatIPv6(relay.br) }),
+    ...(translates(relay) ? { DMR: formatPrefix6(relay.dmr) } : { BR: formatIPv6(relay.br) }),
   };
 }
 

@@ -3,17 +3,32 @@
 import { faultOf } from '../../errors';
 import { contains6, parsePrefix6 } from '../../map/address';
 import type { Prefix6 } from '../../map/types';
-import { parseHex } from '../../provision/bytes';
-import type { Provisioning } from '../../provision/offer';
-import { parseLeasedRuleText } from '../../provision/rule-text';
-import { provisioningFromOptions } from '../../provision/s46';
-import { S46_PRIORITY } from '../../provision/s46-codes';
 import type { Lease } from '../../state/line';
 import type { Holding, Holdings } from '../lines/prefixes';
 
 /** From the interface's section in /etc/config/network. */
-const CHOICES = ['IFACE_MAP', 'ZONE_MAP', 'ZONE', 'DYNAMIC', 'ENCAPLIMIT_MAP'] as const;
-const GRANTS = ['PREFIXES', 'USERPREFIX', 'ADDRESSES', 'RA_ADDRESSES', 'MAPE', 'MAPT', 'LW4O6', 'OPTION_111'] as const;
+const CHOICES = [
+  'IFACE_MAP',
+  'ZONE_MAP',
+  'ZONE',
+  'DYNAMIC',
+  'ENCAPLIMIT_MAP',
+  'IFACE_DSLITE',
+  'IFACE_464XLAT',
+] as const;
+const GRANTS = [
+  'PREFIXES',
+  'USERPREFIX',
+  'ADDRESSES',
+  'RA_ADDRESSES',
+  'MAPE',
+  'MAPT',
+  'LW4O6',
+  'AFTR',
+  'OPTION_111',
+  'RDNSS',
+  'RA_DNS',
+] as const;
 const FOREVER = 0xffffffff;
 
 export type Variables = { readonly [Name in (typeof CHOICES)[number] | (typeof GRANTS)[number]]?: string };
@@ -51,19 +66,6 @@ export function leaseEvent(at: number, state: string, variables: Variables): Lea
 export function mergeEvents(noted: LeaseEvent | undefined, event: LeaseEvent): LeaseEvent {
   const newer = <T extends { at: number } | undefined>(a: T | undefined, b: T): T => (a && (!b || a.at > b.at) ? a : b);
   return { ...newer(noted, event), binding: newer(noted?.binding, event.binding) };
-}
-
-export function offersRules({ MAPE, MAPT, LW4O6 }: Variables): boolean {
-  return Boolean(MAPE ?? MAPT ?? LW4O6);
-}
-
-export function leasedRules({ MAPE = '', MAPT = '', LW4O6 = '', OPTION_111 }: Variables): Provisioning {
-  const rules = parseLeasedRuleText([MAPE, MAPT, LW4O6]);
-  if (!OPTION_111) return rules;
-  const { priority, warnings } = provisioningFromOptions([
-    { code: S46_PRIORITY, offset: 0, data: parseHex(OPTION_111) },
-  ]);
-  return { ...rules, priority, warnings: [...rules.warnings, ...warnings] };
 }
 
 /** Each entry is `prefix/length,preferred,valid,t1,t2,…`. While renumbering, the old prefix has lifetime 0. */

@@ -4,6 +4,7 @@ import { MapceError, quote, within } from '../../errors';
 import type { Host } from '../../host/host';
 import { run } from '../../kernel/tools';
 import { contains4, formatIPv4, parseIPv4, prefix4 } from '../../map/address';
+import { hasCarrierNat, NO_FORWARDS } from '../../map/modes';
 import { formatPortRanges, hasPort } from '../../map/ports';
 import type { IPv4 } from '../../map/types';
 import { inRanges } from '../../plan/pool';
@@ -76,6 +77,7 @@ function save(host: Host, options: Readonly<Record<string, string>>): string {
 export function addForward(host: Host, message: Readonly<Record<string, unknown>>): object {
   const text = (key: string): string => `${message[key] ?? ''}`.trim();
   const { applied, line } = chooseLine(host, text('line'));
+  if (line.domain && hasCarrierNat(line.domain.relay)) throw new MapceError(`${NO_FORWARDS}; reach the device by IPv6`);
   const port = parseInteger(text('port'), 'the public port', 1, 65535);
   const hostPort = parseInteger(text('host_port') || `${port}`, "the device's port", 1, 65535);
   const address = within("the device's address", () => parseIPv4(tidy(text('host'))));

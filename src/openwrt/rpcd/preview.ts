@@ -3,7 +3,11 @@
 import { faultOf, MapceError, within } from '../../errors';
 import type { Host } from '../../host/host';
 import { summarize } from '../../map/summary';
+import { builtInRules } from '../../provision/builtin';
 import { parseHex } from '../../provision/bytes';
+import type { Choice } from '../../provision/choice/choose';
+import { NAME, type Place } from '../../provision/discovery/findings';
+import { leasedRules } from '../../provision/files/variables';
 import { decodeOptions } from '../../provision/s46';
 import { type Selection, selectDomain } from '../../provision/select';
 import { parseTypedPrefix6 } from '../../provision/values';
@@ -11,7 +15,6 @@ import { chooseDomain, configuredRules, preferencesOf } from '../lines/automatic
 import type { Router } from '../lines/wanted';
 import { loadMemory } from '../memory';
 import { readInterfaces } from '../netifd/interfaces';
-import { leasedRules } from '../odhcp6c/lease';
 import { readRouter } from '../router';
 import { checkLine, type LineConfig, RULES_DIRECTORY } from '../uci/config';
 import { optionsFromJson } from '../uci/read';
@@ -28,11 +31,17 @@ function uplinksFor({ interfaces }: Router, config: LineConfig): string[] {
   return interfaces.filter(({ proto }) => proto === 'dhcpv6').map((entry) => entry.interface);
 }
 
-function onThisRouter(router: Router, config: LineConfig): Selection & { uplink?: string } {
-  const tries = uplinksFor(router, config).map((uplink) => ({
-    uplink,
-    ...chooseDomain(router, uplink, config).selection,
-  }));
+function onThisRouter(router: Router, config: LineConfig): Omit<Choice, 'source'> & { uplink?: string } {
+  // A name that is not saved yet has not been looked up, and a preview sends nothing.
+  const unresolved = (key: string) => (key.startsWith(NAME) ? { value: '::', note: '', due: 0 } : undefined);
+  const agenda = {
+    finding: (key: string, place: Place) => router.agenda?.finding(key, place) ?? unresolved(key),
+    wakeIn() {},
+  };
+  const tries = uplinksFor(router, config).map((uplink) => {
+    const { holdings: _held, update: _update, ...choice } = chooseDomain({ ...router, agenda }, uplink, config);
+    return { uplink, ...choice };
+  });
   const message = 'there is no DHCPv6 interface; name the interface, or give a prefix';
   return tries.find(({ domain }) => domain) ?? tries[0] ?? { problem: { code: 'no-lease', message }, warnings: [] };
 }
@@ -42,7 +51,10 @@ function forPrefix(router: Router, config: LineConfig, prefix: string, dhcp: str
   const rules = dhcp
     ? decodeOptions(within('dhcp', () => parseHex(dhcp)))
     : (configuredRules(router, config) ?? leasedRules(router.events[uplink]?.variables ?? {}));
-  return selectDomain(rules, [within('prefix', () => parseTypedPrefix6(prefix))], preferencesOf(config));
+  const isBare = !dhcp && config.use_builtin && rules.offers.length + rules.faults.length === 0;
+  const prefixes = [within('prefix', () => parseTypedPrefix6(prefix))];
+  const builtIn = isBare ? selectDomain(builtInRules(), prefixes, preferencesOf(config)) : undefined;
+  return builtIn?.domain ? builtIn : selectDomain(rules, prefixes, preferencesOf(config));
 }
 
 /** Takes any option of /etc/config/mapce. Without `prefix` it uses the uplink's; without rules, the lease's. */

@@ -3,13 +3,15 @@ import { CONSTANTS } from '../../datapath/layout';
 import { faultOf, MapceError, quote } from '../../errors';
 import type { Mode, PortRange } from '../../map/types';
 import { CACHE_FLOWS, parseDeviceNames } from '../../plan/cache';
-import { parseRuleText } from '../../provision/rule-text';
+import { ACCESS_OPTIONS, accessConflict } from '../../provision/choice/access';
+import type { Access } from '../../provision/choice/sources';
+import { parsePasted } from '../../provision/files/rule-file';
 import { parseBoolean, parseInteger, parseMode, parsePortRanges, tidy } from '../../provision/values';
 import { MAX_SHARE } from '../upnp/limits';
 import type { Options, Section } from './read';
 
 /** One `config line` section. */
-export interface LineConfig {
+export interface LineConfig extends Access {
   readonly enabled: boolean;
   /** The IPv6 uplink. Without it the section covers every DHCPv6 interface that no other section names. */
   readonly interface?: string;
@@ -32,8 +34,12 @@ export interface LineConfig {
   readonly offload_flows?: number;
   /** The path of a rule file. */
   readonly rules?: string;
-  /** Rule texts, one on each line. */
+  /** Rule texts, one on each line, or the content of a rule file. */
   readonly rule?: string;
+  readonly use_dhcpv6: boolean;
+  readonly use_hb46pp: boolean;
+  readonly use_builtin: boolean;
+  readonly use_nat64: boolean;
 }
 
 export const DEFAULT_CONFIG: LineConfig = {
@@ -45,6 +51,10 @@ export const DEFAULT_CONFIG: LineConfig = {
   nat: true,
   zero_class: false,
   plain_gro: true,
+  use_dhcpv6: true,
+  use_hb46pp: true,
+  use_builtin: true,
+  use_nat64: true,
 };
 
 /** Where rule files survive a sysupgrade, and where LuCI may write them. */
@@ -74,7 +84,7 @@ function parseOffload(text: string): LineConfig['offload'] {
 }
 
 function checkRuleText(text: string): string {
-  parseRuleText([text]);
+  parsePasted([text]);
   return text;
 }
 
@@ -98,6 +108,12 @@ export const OPTIONS: { readonly [Name in keyof LineConfig]-?: (text: string) =>
   offload_flows: (text) => parseInteger(text, 'offload_flows', CACHE_FLOWS.least, CACHE_FLOWS.most),
   rules: parsePath,
   rule: checkRuleText,
+  use_dhcpv6: (text) => parseBoolean(text, 'use_dhcpv6'),
+  use_hb46pp: (text) => parseBoolean(text, 'use_hb46pp'),
+  use_builtin: (text) => parseBoolean(text, 'use_builtin'),
+  use_nat64: (text) => parseBoolean(text, 'use_nat64'),
+  ...ACCESS_OPTIONS,
+  hb46pp_ca: parsePath,
 };
 
 function parseOption(name: string, values: readonly string[]): Partial<LineConfig> {
@@ -134,6 +150,8 @@ export function checkConfig(sections: readonly Section[]): { lines: LineConfig[]
       continue;
     }
     const { config, errors: flaws } = checkLine(options);
+    const conflict = Object.keys(flaws).length === 0 && accessConflict(config);
+    if (conflict) complain(conflict);
     for (const [option, message] of Object.entries(flaws)) complain(`option ${option}: ${message}`);
     if (lines.some((line) => line.interface === config.interface)) {
       complain(`an earlier section covers ${config.interface ?? 'all interfaces'} too; give each its own interface`);

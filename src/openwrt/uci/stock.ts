@@ -1,5 +1,6 @@
 /** A `proto map` section of /etc/config/network, read as OpenWrt's map package reads it. */
-import { within } from '../../errors';
+import { MapceError, quote, within } from '../../errors';
+import { isMapMode } from '../../map/modes';
 import type { Mode } from '../../map/types';
 import type { Settings } from '../../plan/settings';
 import type { Provisioning } from '../../provision/offer';
@@ -21,8 +22,17 @@ export function parseEncapLimit(text: string): number | undefined {
   return tidy(text) === 'ignore' ? undefined : parseInteger(text, 'encaplimit', 0, 255);
 }
 
+/** Another mechanism goes in the option `rule`, with its type. */
+function parseMapType(text: string): Mode {
+  const mode = parseMode(text);
+  if (isMapMode(mode)) return mode;
+  throw new MapceError(
+    `${quote(text)} is not a mechanism of this option; remove it, and write type=${mode} in the option rule`,
+  );
+}
+
 export function statedMode(options: Options): Mode | undefined {
-  return option(options, 'maptype', parseMode) ?? option(options, 'type', parseMode);
+  return option(options, 'maptype', parseMapType) ?? option(options, 'type', parseMapType);
 }
 
 /** To mapcalc, a missing IPv6 prefix or length means any prefix. */

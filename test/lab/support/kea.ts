@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BR, DMR, type Lab, type Mode, requireTools, type Subscriber, until } from './lab';
+import { BR, DMR, type Lab, MODES, type Mode, requireTools, type Subscriber, until } from './lab';
 import type { Job } from './machine';
 
 export interface Offer {
@@ -19,6 +19,10 @@ export interface Offer {
   times?: [number, number, number];
   /** Answers each Renew with NoBinding, like a server that has lost its leases. */
   forgetful?: boolean;
+  /** Option 64. */
+  aftr?: string;
+  /** Option 23. */
+  dns?: string;
 }
 
 function container(mode: Mode, { line, eaLength = 16 }: Offer) {
@@ -39,11 +43,13 @@ function container(mode: Mode, { line, eaLength = 16 }: Offer) {
 }
 
 function options(offer: Offer) {
-  const { line, modes = line ? [line.mode] : [], priority, eager } = offer;
+  const { line, modes = MODES.filter((mode) => mode === line?.mode), priority, eager, aftr, dns } = offer;
   const codes = priority?.map((code) => code.toString(16).padStart(4, '0')).join('');
   return [
     ...modes.flatMap((mode) => container(mode, offer)),
     { space: 's46-rule-options', name: 's46-portparams', data: '6, 0/0' },
+    ...(aftr ? [{ name: 'aftr-name', data: aftr }] : []),
+    ...(dns ? [{ name: 'dns-servers', data: dns }] : []),
     ...(eager ? [{ name: 'preference', data: '255', 'always-send': true }] : []),
     ...(codes ? [{ code: 111, 'csv-format': false, data: codes }] : []),
   ];

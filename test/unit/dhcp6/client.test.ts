@@ -40,7 +40,12 @@ function assertBackoff(sent, irt, mrt) {
 test('a Solicit has a DUID-LL and an IA_PD, and asks for SOL_MAX_RT and options 94 to 96 and 111', () => {
   const { at, options } = new Rig().next('solicit');
   within(at, 0, 1);
-  assert.deepEqual(options, { 1: IDENTITY.duid, 6: '0052005e005f0060006f', 8: '0000', 25: '003791cc0000000000000000' });
+  assert.deepEqual(options, {
+    1: IDENTITY.duid,
+    6: '001700520040005e005f0060006f',
+    8: '0000',
+    25: '003791cc0000000000000000',
+  });
 });
 
 test('Solicit backs off to an hour and never gives up', () => {

@@ -85,6 +85,7 @@ test('a renewal with a bad rule keeps the working one, unless the prefix is gone
     [iaPd() + IMPOSSIBLE, 'map-t 192.0.2.18 52', 'bad-rule'],
     [iaPd(iaPrefix(0x34, 0, 0) + iaPrefix(0x35)) + MALFORMED, 'bad-rule', 'bad-rule'],
     [iaPd(), 'no-options', 'no-options'],
+    [`${iaPd()}00`, 'no-options', 'no-options'],
   ]) {
     const rig = bound();
     rig.next('renew');

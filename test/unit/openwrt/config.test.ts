@@ -45,7 +45,7 @@ test('values are taken as people type them', () => {
 for (const [name, value, message] of [
   ['offset', '17', /from 0 to 16, not "17"/],
   ['mtu', '1400;reboot', /whole number/],
-  ['mechanism', 'dslite', /not a mechanism/],
+  ['mechanism', '6rd', /not a mechanism/],
   ['legacy', 'maybe', /1 or 0/],
   ['interface', 'wan 6', /not the name of an interface/],
   ['rules', 'rules.csv', /not an absolute path/],

@@ -1,7 +1,7 @@
 /** Inputs from real lines that other implementations get wrong. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { BMR, BR, brief, fromHex, fromText, HEX, PREFIX } from '../support/rules';
+import { BMR, BR, brief, fromHex, fromText, HEX, mapce, option, PREFIX } from '../support/rules';
 
 test('Kea, option 94', () => {
   const result = fromHex(HEX.mapE);
@@ -80,4 +80,81 @@ test('a rule that cannot work is refused with the numbers that conflict', () => 
     () => fromText(`${BMR},dmr=2001:db8:ffff::/60`),
     /is 60 bits long, but RFC 6052 .* 32, 40, 48, 56, 64 or 96/,
   );
+});
+
+test('a whole address, written as stock OpenWrt needs it', () => {
+  for (const [length, psidlen] of [
+    [60, 1],
+    [64, 1],
+    [60, 2],
+    [64, 2],
+  ]) {
+    const prefix = `2001:db8:12:3400::/${length}`;
+    const result = fromText(
+      `ipv6prefix=${prefix},ipv4prefix=192.0.2.18,ealen=32,psidlen=${psidlen},offset=16,${BR}`,
+      prefix,
+    );
+    assert.deepEqual(
+      [brief(result), result.port_count],
+      ['192.0.2.18/32 PSID 0/0 2001:db8:12:3400:0:c000:212:0', 65536],
+    );
+  }
+});
+
+test("host bits in a rule's IPv4 prefix are cleared, with a warning", () => {
+  const { ipv4, warnings } = fromText(`ipv6prefix=2001:db8::/40,ipv4prefix=192.0.2.77,prefix4len=24,ealen=16,${BR}`);
+  assert.deepEqual(
+    [ipv4, warnings],
+    ['192.0.2.18', ['the IPv4 prefix 192.0.2.77/24 has host bits set, and is read as 192.0.2.0/24']],
+  );
+});
+
+test('a stray zero byte after the last option is a warning', () => {
+  assert.match(fromHex(`${HEX.mapE}00`).warnings.join(), /^the message ends with stray zero bytes/);
+  const { status, stderr } = mapce(['decode', `07000001${HEX.mapE}00`]);
+  assert.deepEqual([status, /warning: the message ends with stray zero/.test(stderr)], [0, true]);
+  assert.equal(mapce(['decode', `07000001${HEX.mapE}01`]).status, 1);
+});
+
+test('v6plus needs only its prefix', () => {
+  const calc = (prefix: string) => mapce(['calc', '--prefix', prefix, '--json']);
+  const result = JSON.parse(calc('240b:10:abcd:ef00::/56').stdout);
+  assert.deepEqual(
+    [brief(result), result.br],
+    ['106.72.171.205/32 PSID 239/8 240b:10:abcd:ef00:6a:48ab:cd00:ef00', '2404:9200:225:100::64'],
+  );
+  assert.deepEqual(
+    ['13', '250', '253'].map((group) => JSON.parse(calc(`240b:${group}:1:200::/64`).stdout).ipv4),
+    ['14.9.0.1', '14.10.0.1', '14.13.0.1'],
+  );
+  assert.equal(calc(PREFIX).status, 2);
+});
+
+test('DS-Lite, 464XLAT and a fixed address have rule texts', () => {
+  const essence = (text: string) => {
+    const { mode, ipv6, ipv4, br, dmr, relay_name } = fromText(text);
+    return [mode, ipv6, ipv4, br ?? dmr ?? relay_name].join(' ');
+  };
+  assert.equal(essence('type=DS-Lite,aftr=gw.Example.'), 'dslite 2001:db8:12:3400:0:c000:2:0 192.0.0.2 gw.example');
+  assert.equal(essence('nat64prefix=64:ff9b::/96'), '464xlat 2001:db8:12:3400:0:c000:2:0 192.0.0.2 64:ff9b::/96');
+  for (const id of ['::12:3456:789a:0', '0012:3456:789A:0000'])
+    assert.equal(
+      essence(`type=ipip6,ipv4prefix=203.0.113.77,${BR},interface_id=${id}`),
+      'ipip6 2001:db8:12:3400:12:3456:789a:0 203.0.113.77 2001:db8:ffff::1',
+    );
+  for (const [text, message] of [
+    ['type=dslite', /has no aftr/],
+    ['type=dslite,aftr=192.0.2.1', /neither an IPv6 address nor a host's name/],
+    ['type=dslite,aftr=-x.example', /neither an IPv6 address nor a host's name/],
+    ['type=464xlat,nat64prefix=64:ff9b::/80', /NAT64 prefix .* is 80 bits long/],
+    [`type=ipip6,ipv4prefix=203.0.113.77,${BR}`, /has no interface_id/],
+  ] as const)
+    assert.throws(() => fromText(text), message);
+});
+
+test('option 64 gives its first name, and a malformed one is refused', () => {
+  const name = '04 61667472 07 6578616d706c65 00';
+  assert.equal(fromHex(option(64, name, '01 62 00') + option(64, '01 63 00')).relay_name, 'aftr.example');
+  for (const data of ['00', '04 6166', '01 61 c00c', '02 2d61 00'])
+    assert.throws(() => fromHex(option(64, data)), /option 64 .* is unusable/);
 });

@@ -20,7 +20,7 @@ test('rule text is read as people type it', () => {
     CLEAN.replaceAll(',', '\t'),
     CLEAN.replace(/[,=/]/g, ' $&\u3000'),
     CLEAN.replace('map-t', 'MAP\u2013T').replace('ealen=16', 'ea_len=0x10').replace('fmr', 'fmr=yes'),
-    CLEAN.replace('192.0.2.0', '192.0.2.77/24').replace('type=map-t', 'psid=,psidlen='),
+    CLEAN.replace('192.0.2.0', '192.0.2.0/24').replace('type=map-t', 'psid=,psidlen='),
   ]) {
     assert.deepEqual(fromText(text), fromText(CLEAN), text);
   }
@@ -59,7 +59,7 @@ for (const [text, message] of [
   [`${CLEAN},__proto__=1`, /"__proto__" is not a key/],
   [`${CLEAN},offset=4`, /offset is both "6" and "4"/],
   [`${CLEAN},psid`, /psid has no value/],
-  [CLEAN.replace('map-t', 'dslite'), /"dslite" is not a mechanism/],
+  [CLEAN.replace('map-t', '6rd'), /"6rd" is not a mechanism/],
   [CLEAN.replace('=16', '=49'), /ealen must be a whole number from 0 to 48, not "49"/],
   [CLEAN.replace('=16', '=1e1'), /not "1e1"/],
   [CLEAN.replace('192.0.2.0', '192.0.2.0/25'), /ipv4prefix is "192.0.2.0\/25" but prefix4len is 24/],

@@ -1,9 +1,9 @@
 #!/bin/sh
 # netifd's handler for `proto map`. Were it named map.sh, odhcp6c's script would add an interface of its own.
 
-case "$2" in
-	setup | renew) exec /usr/sbin/mapce openwrt setup "$3" "$4" ;;
-	teardown)
+case "$1 $2" in
+	"map setup" | "map renew") exec /usr/sbin/mapce openwrt setup "$3" "$4" ;;
+	"map teardown")
 		# With exec, a teardown that netifd gives up on cannot go on to undo the setup that follows.
 		case "$4" in *'"mapce_automatic"'*) ;; *) exec /usr/sbin/mapce openwrt teardown "$3" ;; esac
 		/usr/sbin/mapce openwrt sync ifdown
@@ -41,3 +41,20 @@ proto_map_init_config() {
 }
 
 add_protocol map
+
+# odhcp6c asks for the AFTR's name only while netifd knows this protocol. The line itself needs no such section.
+proto_dslite_init_config() {
+	no_device=1
+	available=1
+}
+
+proto_dslite_setup() {
+	proto_notify_error "$1" UNSUPPORTED_TYPE "remove this interface; mapce sets DS-Lite up by itself"
+	proto_block_restart "$1"
+}
+
+proto_dslite_teardown() {
+	:
+}
+
+[ -f /lib/netifd/proto/dslite.sh ] || add_protocol dslite

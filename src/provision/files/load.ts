@@ -1,6 +1,6 @@
-import { MapceError } from '../errors';
-import type { Host } from '../host/host';
-import type { Provisioning } from './offer';
+import { MapceError } from '../../errors';
+import type { Host } from '../../host/host';
+import type { Provisioning } from '../offer';
 import { MAX_FILE_BYTES, parseRuleFile } from './rule-file';
 
 export function loadRuleFile(host: Host, path: string): Provisioning {

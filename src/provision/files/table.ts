@@ -1,9 +1,9 @@
 /** Tables of rules, as spreadsheets save them and as people align them. */
-import { MapceError, quote } from '../errors';
-import { findKey, type Key, parseKey, setValue, type Values } from './rule-keys';
+import { MapceError, quote } from '../../errors';
+import { findKey, isMisspelt, type Key, parseKey, setValue, type Values } from '../rule-keys';
 
-/** A column without a name has no key. */
-export type Header = readonly (Key | undefined)[];
+/** A column without a name has no key. One with a name that means nothing here is `other`. */
+export type Header = readonly (Key | 'other' | undefined)[];
 
 /** No value holds a separator, so quotes can simply go, and each line can have a separator of its own. */
 export function cellsOf(line: string): string[] {
@@ -12,18 +12,30 @@ export function cellsOf(line: string): string[] {
     .replace(/["']/g, '')
     .replace(/ +/g, ' ')
     .replace(/ ?\/ ?/g, '/');
-  const separator = [',', ';', '\t'].find((candidate) => bare.includes(candidate));
-  return separator ? bare.split(separator).map((cell) => cell.trim()) : bare.trim().split(' ');
+  const count = (mark: string): number => bare.split(mark).length;
+  const separator = [',', ';', '\t', '|'].reduce((best, next) => (count(next) > count(best) ? next : best));
+  return count(separator) > 1 ? bare.split(separator).map((cell) => cell.trim()) : bare.trim().split(' ');
 }
 
 /** Two keys make a header, so that a misspelt third is reported and not taken for a title. */
 export function isHeader(cells: readonly string[]): boolean {
-  return cells.filter(findKey).length >= 2;
+  const keys = cells.map(findKey).filter(Boolean);
+  return (
+    keys.length >= 2 &&
+    keys.some((key) => /prefix|aftr/.test(`${key}`)) &&
+    4 * keys.length >= cells.filter(Boolean).length
+  );
 }
 
-export function readHeader(cells: readonly string[]): Header {
-  const header = cells.map((cell) => (cell === '' ? undefined : parseKey(cell)));
+export function readHeader(cells: readonly string[], warnings: string[]): Header {
+  const header = cells.map((cell) =>
+    cell === '' ? undefined : findKey(cell) || isMisspelt(cell) ? parseKey(cell) : 'other',
+  );
   while (header.at(-1) === undefined) header.pop();
+  const lacking = (['ealen', 'offset'] as const).find((key) => !header.includes(key));
+  const rival = cells.find((cell, column) => header[column] === 'other' && /^(a|ea.*)$|offs|bit|len/.test(cell));
+  if (lacking && rival)
+    warnings.push(`the column ${quote(rival)} is skipped; if it is the ${lacking}, give it that name`);
   return header;
 }
 
@@ -32,7 +44,7 @@ function align(header: Header, cells: readonly string[]): [Header, readonly stri
   if (cells.length === header.length && !header.includes(undefined)) return [header, cells];
   const [keys, filled] = [header.filter(Boolean), cells.filter(Boolean)];
   if (keys.length === filled.length) return [keys, filled];
-  if (cells.length >= header.length) return [header, cells];
+  if (header.slice(cells.length).every((key) => key === 'other')) return [header, cells];
   throw new MapceError(
     `the row has ${cells.length} cells but the header has ${header.length}; add the missing ones, even if empty`,
   );
@@ -42,8 +54,10 @@ export function readRow(header: Header, row: readonly string[]): Values {
   const [keys, cells] = align(header, row);
   const values: Values = {};
   for (let column = 0; column < cells.length; column++) {
-    const key = keys[column];
+    // Remarks in the last column may hold separators.
+    const key = column >= keys.length && keys.at(-1) === 'other' ? 'other' : keys[column];
     const cell = cells[column] ?? '';
+    if (key === 'other') continue;
     if (key) setValue(values, key, cell);
     else if (cell)
       throw new MapceError(

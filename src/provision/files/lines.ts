@@ -1,14 +1,11 @@
-/** Rule files: one rule text on each line, or a table whose header holds the same keys. */
-import { faultOf, MapceError, quote } from '../errors';
-import { decodeLines } from './encoding';
-import type { Provisioning } from './offer';
-import { RuleList } from './rule-keys';
-import { cellsOf, type Header, isHeader, readHeader, readRow } from './rule-table';
-import { readValues, splitRules } from './rule-text';
-import { fold } from './values';
+/** Files of one rule text on each line, and tables whose header holds the same keys. */
+import { faultOf, MapceError, quote } from '../../errors';
+import type { Provisioning } from '../offer';
+import { RuleList } from '../rule-keys';
+import { readValues, splitRules } from '../rule-text';
+import { fold } from '../values';
+import { cellsOf, type Header, isHeader, readHeader, readRow } from './table';
 
-export const MAX_FILE_BYTES = 4 * 1024 * 1024;
-const MAX_LINES = 100_000;
 const MAX_LINE_LENGTH = 8192;
 
 /** `key=` starts a rule text. Excel's `sep=;` does not, nor does a title with `=` further on. */
@@ -37,27 +34,40 @@ class FileReader {
   readonly list = new RuleList();
   /** The first line that is neither a rule nor a header. It passes only at the top, and if a header follows. */
   title: { readonly text: string; readonly number: number } | undefined;
+  /** The start of a row whose quoted cell goes on in the next line. */
+  open = '';
   private header: Header | undefined;
   private atTop = true;
 
   read(line: string, number: number): void {
-    if (line.length > MAX_LINE_LENGTH)
+    if (this.open.length + line.length > MAX_LINE_LENGTH)
       throw new MapceError(`it is longer than ${MAX_LINE_LENGTH} characters; put each rule on a line of its own`);
-    const text = withoutComment(fold(line));
+    const text = withoutComment(this.withoutRemarks(fold(line)));
     // Ctrl-Z ends the files of some DOS programs.
-    if (!/[^\s,;"'\cZ]/.test(text)) return;
+    if (!/[^\s,;"'|:`\cZ-]/.test(text)) return;
     if (isRuleText(text)) this.readRuleText(text, number);
     else this.readTableLine(text, number);
   }
 
+  /** A quoted cell in a column of remarks may hold anything. A column of numbers may be named `#`. */
+  private withoutRemarks(line: string): string {
+    if (/^#[,;\t]/.test(line) && isHeader(cellsOf(line))) return `no${line.slice(1)}`;
+    if (!this.header?.includes('other') || !(this.open || line.includes('"')) || /^\s*#/.test(this.open + line))
+      return line;
+    const row = `${this.open}${line}`.replace(/"[^"]*"/g, (cell) => cell.replace(/[,;\t|#="]/g, ' '));
+    this.open = /(^|[,;\t])\s*"/.test(row) ? `${this.open}${line} ` : '';
+    return this.open ? '' : row;
+  }
+
   private readRuleText(text: string, number: number): void {
     this.atTop = false;
-    for (const rule of splitRules(text)) this.list.add(readValues(rule), number);
+    for (const rule of splitRules(text)) this.list.add(readValues(rule, true), number);
   }
 
   private readTableLine(text: string, number: number): void {
     const cells = cellsOf(text);
-    if (!text.includes('::') && isHeader(cells)) [this.header, this.title] = [readHeader(cells), undefined];
+    if (!text.includes('::') && isHeader(cells))
+      [this.header, this.title] = [readHeader(cells, this.list.warnings), undefined];
     else if (this.header) this.list.add(readRow(this.header, cells), number);
     else if (hasAddresses(text)) {
       throw new MapceError(
@@ -68,30 +78,17 @@ class FileReader {
   }
 }
 
-function linesOf(bytes: Uint8Array, name: string): string[] {
-  if (bytes.length > MAX_FILE_BYTES)
-    throw new MapceError(`${name} is larger than 4 MiB; keep only your provider's rules`);
-  const lines = decodeLines(bytes, MAX_LINES + 1);
-  if (lines.some((line) => line.includes('\0'))) {
-    throw new MapceError(`${name} is not a text file; save it as CSV or as plain text`);
-  }
-  if (lines.length > MAX_LINES)
-    throw new MapceError(`${name} has more than ${MAX_LINES} lines; keep only your provider's rules`);
-  return lines;
-}
-
-/** Throws at the first flaw. `name` stands in messages. */
-export function parseRuleFile(bytes: Uint8Array, name: string): Provisioning {
+/** Throws at the first flaw. */
+export function readLines(lines: readonly string[], name: string): Provisioning {
   const reader = new FileReader();
-  linesOf(bytes, name).forEach((line, index) => {
+  lines.forEach((line, index) => {
     try {
       reader.read(line, index + 1);
     } catch (error) {
       throw new MapceError(`${name} line ${index + 1}: ${faultOf(error)}`);
     }
   });
+  if (reader.open) throw new MapceError(`${name} ends inside a quoted cell; add the closing "`);
   if (reader.title) throw new MapceError(`${name} line ${reader.title.number}: ${strayLine(reader.title.text)}`);
-  const provisioning = reader.list.provisioning(true);
-  if (provisioning.offers.length === 0) throw new MapceError(`${name} holds no rule; add one on each line, or a table`);
-  return provisioning;
+  return reader.list.provisioning(true);
 }
