@@ -19,7 +19,7 @@ BPF_STRIP := --discard-all --remove-section=.BTF.ext --remove-section=.rel.BTF.e
 endif
 
 # The checksum at the end is what tells mapce that another object is loaded.
-dist/datapath.%.o: build/layout.h $(wildcard src/datapath/*/*.[ch]) mk/datapath.mk
+dist/datapath.%.o: build/layout.h $(filter-out src/datapath/relay/%,$(wildcard src/datapath/*/*.[ch])) mk/datapath.mk
 	@mkdir -p $(@D)
 	$(CLANG) -target $* $(BPF_CFLAGS) -c src/datapath/ce/programs.c -o $@
 	$(LLVM_STRIP) -g $(BPF_STRIP) $@

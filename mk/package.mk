@@ -13,7 +13,8 @@ build/root/mapce: all
 	rm -rf $@
 	mkdir -p $@
 	cp -RP files/. $@
-	cp dist/mapce dist/datapath.bpfel.o dist/datapath.bpfeb.o $@/usr/lib/mapce/
+	cp dist/mapce-router $@/usr/lib/mapce/mapce
+	cp dist/datapath.bpfel.o dist/datapath.bpfeb.o $@/usr/lib/mapce/
 	mkdir -p $(INCLUDES)/chain-pre/forward $(INCLUDES)/chain-post/raw_prerouting
 	ln -s /var/run/mapce/openwrt/forward.nft $(INCLUDES)/chain-pre/forward/mapce.nft
 	ln -s /var/run/mapce/openwrt/notrack.nft $(INCLUDES)/chain-post/raw_prerouting/mapce.nft

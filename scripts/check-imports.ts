@@ -16,16 +16,18 @@ const LAYERS = [
   'state',
   'kernel',
   'status',
+  'relay',
   'doctor',
   'daemon',
   'openwrt',
   'luci',
   'cli',
+  'router',
   'main',
 ];
 
-/** The folders of src/datapath/, likewise. The last is a role. */
-const STEPS = ['packet', 'mapping', 'fragments', 'icmp', 'translate', 'tunnel', 'cache', 'ce'];
+/** The folders of src/datapath/, likewise. The roles come last, and the relay takes nothing from the CE. */
+const STEPS = ['packet', 'mapping', 'fragments', 'icmp', 'translate', 'tunnel', 'cache', 'ce', 'relay'];
 
 function* wrongWay(order: readonly string[], file: string, own: string, targets: readonly string[]): Generator<string> {
   if (!order.includes(own)) yield `${file}: ${own} has no place in scripts/check-imports.ts`;
@@ -44,7 +46,9 @@ function* faultsOf(file: string): Generator<string> {
     return;
   }
   yield* wrongWay(STEPS, file, part(file, 2), found(/^#include "(\w+)\//gm));
-  if (part(file, 2) !== 'ce' && /\b(config\.|WIRE\b)/.test(text)) yield `${file}: only a role reads its settings`;
+  if (part(file, 2) === 'relay' && text.includes('#include "ce/')) yield `${file}: relay must not import from ce`;
+  if (!['ce', 'relay'].includes(part(file, 2)) && /\b(config\.|WIRE\b)/.test(text))
+    yield `${file}: only a role reads its settings`;
 }
 
 const files = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((name) => /\.(ts|c|h)$/.test(name));

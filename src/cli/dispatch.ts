@@ -1,23 +1,26 @@
 import { version } from '../../package.json';
 import { MapceError, messageOf } from '../errors';
 import type { Host } from '../host/host';
+import { nodeHost } from '../host/node';
+import { quickjsHost } from '../host/quickjs';
 import { parseArguments } from './arguments';
-import { UsageError } from './command';
-import { COMMANDS } from './commands';
+import { type Command, UsageError } from './command';
 import { commandHelp, overview } from './help';
 
 const isHelp = (word: string): boolean => word === '--help' || word === '-h';
 
+export const processHost = (): Host => ('scriptArgs' in globalThis ? quickjsHost() : nodeHost());
+
 /** Runs the command that the host's arguments name, and returns the exit status. */
-export async function dispatch(host: Host): Promise<number> {
+export async function dispatch(host: Host, commands: Readonly<Record<string, Command>>): Promise<number> {
   const [name, ...words] = host.args;
   if (name === undefined) {
-    host.err(overview(COMMANDS));
+    host.err(overview(commands));
     return 2;
   }
-  const command = Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
+  const command = Object.hasOwn(commands, name) ? commands[name] : undefined;
   try {
-    if (isHelp(name) || name === 'help') host.out(overview(COMMANDS));
+    if (isHelp(name) || name === 'help') host.out(overview(commands));
     else if (name === '--version') host.out(`mapce ${version}\n`);
     else if (!command) throw new UsageError(`unknown command ${JSON.stringify(name)}`);
     else if (words.some(isHelp)) host.out(commandHelp(name, command));

@@ -10,11 +10,12 @@ import { guest } from './rows/guest';
 import { lease } from './rows/lease';
 import { openwrt } from './rows/openwrt';
 import { pool } from './rows/pool';
+import { RELAY_ROWS } from './rows/relay';
 import { fmrs, manyFlows } from './rows/scale';
 import { tcp } from './rows/tcp';
 import { udp } from './rows/udp';
 
-const ROWS = { udp, tcp, fmrs, flows: manyFlows, cache, cores, lease, busy, pool, openwrt, guest };
+const ROWS = { udp, tcp, fmrs, flows: manyFlows, cache, cores, lease, busy, pool, openwrt, guest, ...RELAY_ROWS };
 
 async function main() {
   const names = process.env.ONLY ? process.env.ONLY.split(',') : Object.keys(ROWS);

@@ -8,7 +8,11 @@
 #include "packet/checksum.h"
 #include "packet/counters.h"
 
-enum { STORED_PIECES = 1024 };
+/* A role that serves more than one home sets its own. */
+#ifndef STORED_PIECES
+#define STORED_PIECES 1024
+#endif
+
 enum stage { STAGE_OUTBOUND, STAGE_INBOUND_IPV6, STAGE_INBOUND_IPV4 };
 #define REASSEMBLY_TIME_NS 5000000000ull
 

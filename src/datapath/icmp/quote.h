@@ -4,6 +4,12 @@
 #include "packet/checksum.h"
 #include "packet/parse.h"
 
+/* The kernel refuses any new length for a buffer that has been in a tunnel on the same machine, even the old one. */
+INLINE verdict end_at(struct __sk_buff *skb, u32 length)
+{
+	return length == skb->len ? GO : set_length(skb, length);
+}
+
 /* Verifies the error `p` (RFC 5508 REQ-3). One that came in fragments, or is longer than a piece, keeps only its start. */
 INLINE verdict verify_and_cut(struct __sk_buff *skb, struct scratch *s, struct packet *p)
 {
@@ -17,7 +23,7 @@ INLINE verdict verify_and_cut(struct __sk_buff *skb, struct scratch *s, struct p
 	p->reassembled = false;
 	p->ip.length = htons(ipv4_header_length(&p->ip) + p->length);
 	reseal_ipv4(&p->ip, old);
-	return set_length(skb, p->transport + p->length);
+	return end_at(skb, p->transport + p->length);
 }
 
 /* Reads the quote of the error `p` into s->quote. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "packet/address.h"
+#include "mapping/arithmetic.h"
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
@@ -34,11 +34,6 @@ struct {
 	__uint(key_size, sizeof(u32));
 	__uint(value_size, sizeof(u16) << HINT_BITS);
 } mapce_hints SEC(".maps");
-
-INLINE u32 mask_of(u32 length)
-{
-	return 0xffffffff00000000 >> length;
-}
 
 INLINE u16 *hint_for(u32 hash)
 {

@@ -28,6 +28,16 @@ INLINE verdict find_source_route(struct __sk_buff *skb, const struct packet *p)
 	return GO;
 }
 
+INLINE verdict cut_options(struct __sk_buff *skb, struct packet *p)
+{
+	TRY(resize_headers(skb, ETHERNET + IPV4 - p->transport));
+	p->transport = ETHERNET + IPV4;
+	p->ip.version_length = 0x45;
+	p->ip.length = htons(IPV4 + p->length);
+	seal_ipv4(&p->ip);
+	return store(skb, ETHERNET, &p->ip, IPV4);
+}
+
 INLINE verdict remove_options(struct __sk_buff *skb, struct packet *p)
 {
 	verdict outcome = find_source_route(skb, p);
@@ -39,12 +49,7 @@ INLINE verdict remove_options(struct __sk_buff *skb, struct packet *p)
 		return p->kind == KIND_ERROR ? outcome : refuse4(skb, outcome, ROUTE_FAILED);
 	}
 	TRY(outcome);
-	TRY(resize_headers(skb, ETHERNET + IPV4 - p->transport));
-	p->transport = ETHERNET + IPV4;
-	p->ip.version_length = 0x45;
-	p->ip.length = htons(IPV4 + p->length);
-	seal_ipv4(&p->ip);
-	return store(skb, ETHERNET, &p->ip, IPV4);
+	return cut_options(skb, p);
 }
 
 /*

@@ -1,0 +1,85 @@
+/* The fast path for socket buffers. Merged packets stay merged, and a checksum that is left to a device stays so. */
+#pragma once
+
+#include "packet/chain.h"
+#include "relay/fast_path.h"
+
+INLINE struct frame frame_of(const struct __sk_buff *skb)
+{
+	return (struct frame){ (void *)(long)skb->data, (void *)(long)skb->data_end, skb->len };
+}
+
+INLINE verdict change_pseudo_header(struct __sk_buff *skb, const struct packet *p, u64 delta)
+{
+	u64 flags = BPF_F_PSEUDO_HDR | (p->ip.protocol == PROTO_UDP ? BPF_F_MARK_MANGLED_0 : 0);
+
+	return helper(bpf_l4_csum_replace(skb, p->transport + checksum_offset(p->ip.protocol), 0, fold32(delta), flags));
+}
+
+INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, const struct bpf_fib_lookup *route)
+{
+	TRY(settle_chain(skb, TUNNEL, false));
+	if (c->translate) {
+		TRY(change_pseudo_header(skb, &c->p, change(pseudo4(&c->p), pseudo6(&c->p, &c->ip6))));
+		TRY(change_version(skb, ETHERTYPE_IPV6));
+	} else {
+		TRY(make_room_for_tunnel(skb, TUNNEL, &c->p));
+	}
+	struct frame frame = frame_of(skb);
+
+	return write_down(frame.start, frame.end, c, route) ? GO : DROP_KERNEL_REFUSED;
+}
+
+INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, const struct bpf_fib_lookup *route, u64 old)
+{
+	if (c->translate) {
+		TRY(change_pseudo_header(skb, &c->p, change(old, pseudo4(&c->p))));
+		TRY(change_version(skb, ETHERTYPE_IPV4));
+	} else {
+		TRY(helper(bpf_skb_adjust_room(skb, ETHERNET + IPV4 - c->p.transport, BPF_ADJ_ROOM_MAC,
+					       ADJUST_KEEP_OFFLOADS | ADJUST_DECAP_IPV4)));
+	}
+	struct frame frame = frame_of(skb);
+
+	return write_up(frame.start, frame.end, c, route) ? settle_chain(skb, TUNNEL, false) : DROP_KERNEL_REFUSED;
+}
+
+/* Returns TC_CONTINUE, with the packet untouched, if it cannot finish it. */
+INLINE int tc_fast(struct __sk_buff *skb, struct core *core, const enum direction direction)
+{
+	struct frame frame = frame_of(skb);
+	struct bpf_fib_lookup route;
+	struct crossing c = {};
+	u64 old = 0;
+	long result;
+
+	if (!(direction == UPSTREAM ? plan_up(frame, &c) : plan_down(frame, &c)))
+		return TC_CONTINUE;
+	u32 packets = segments(skb), segment = min(segment_length(skb, &c.p), c.p.length);
+	u32 bytes = IPV4 + c.p.length + (rare(packets > 1) ? (packets - 1) * (IPV4 + segment - skb->gso_size) : 0);
+
+	if (direction == UPSTREAM) {
+		if (c.translate) {
+			old = pseudo6(&c.p, frame.start + ETHERNET);
+			complete_ipv4(core, &c.p, segment);
+		}
+		result = route4(skb, &route, &c.p, IPV4 + segment);
+	} else {
+		u32 length = length_down(&c, segment);
+
+		if (!length)
+			return TC_CONTINUE;
+		result = route6(skb, &route, &c.ip6, length);
+	}
+	if (rare(!has_way(result)))
+		return TC_CONTINUE;
+	bool direct = may_send_directly(core, &route, result, HOOK_TC, direction);
+
+	/* Without a neighbour, the addresses are still zero. The kernel replaces them. */
+	verdict outcome = direction == UPSTREAM ? rewrite_up(skb, &c, &route, old) : rewrite_down(skb, &c, &route);
+
+	if (rare(outcome != GO))
+		return discard(c.row, outcome);
+	count_relayed(c.row, direction, packets, bytes);
+	return direct ? bpf_redirect(route.ifindex, 0) : send_by_neighbour(&route, result, direction);
+}
