@@ -173,23 +173,32 @@ INLINE u32 length_down(const struct crossing *c, u32 segment)
 }
 
 /* In halfwords, which is all the alignment that an Ethernet header has. */
-INLINE void write_ethernet(u16 *frame, const struct bpf_fib_lookup *route, u16 type)
+struct macs {
+	const u16 *source, *destination;
+};
+
+INLINE struct macs macs_of(const struct bpf_fib_lookup *route)
+{
+	return (struct macs){ (const u16 *)route->smac, (const u16 *)route->dmac };
+}
+
+INLINE void write_ethernet(u16 *frame, struct macs macs, u16 type)
 {
 	for (int i = 0; i < 3; i++) {
-		frame[i] = ((const u16 *)route->dmac)[i];
-		frame[3 + i] = ((const u16 *)route->smac)[i];
+		frame[i] = macs.destination[i];
+		frame[3 + i] = macs.source[i];
 	}
 	frame[6] = htons(type);
 }
 
 /* These write the headers into a frame that has their size. */
-INLINE bool write_down(void *start, void *end, const struct crossing *c, const struct bpf_fib_lookup *route)
+INLINE bool write_down(void *start, void *end, const struct crossing *c, struct macs macs)
 {
 	struct ipv4 *inner = start + ETHERNET + IPV6;
 
 	if ((void *)inner > end)
 		return false;
-	write_ethernet(start, route, ETHERTYPE_IPV6);
+	write_ethernet(start, macs, ETHERTYPE_IPV6);
 	*(struct ipv6 *)(start + ETHERNET) = c->ip6;
 	if (c->translate)
 		return true;
@@ -200,11 +209,11 @@ INLINE bool write_down(void *start, void *end, const struct crossing *c, const s
 	return true;
 }
 
-INLINE bool write_up(void *start, void *end, const struct crossing *c, const struct bpf_fib_lookup *route)
+INLINE bool write_up(void *start, void *end, const struct crossing *c, struct macs macs)
 {
 	if (start + ETHERNET + IPV4 > end)
 		return false;
-	write_ethernet(start, route, ETHERTYPE_IPV4);
+	write_ethernet(start, macs, ETHERTYPE_IPV4);
 	*(struct ipv4 *)(start + ETHERNET) = c->p.ip;
 	return true;
 }

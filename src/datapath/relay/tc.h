@@ -3,6 +3,7 @@
 
 #include "packet/chain.h"
 #include "relay/fast_path.h"
+#include "relay/hops.h"
 
 INLINE struct frame frame_of(const struct __sk_buff *skb)
 {
@@ -16,7 +17,7 @@ INLINE verdict change_pseudo_header(struct __sk_buff *skb, const struct packet *
 	return helper(bpf_l4_csum_replace(skb, p->transport + checksum_offset(p->ip.protocol), 0, fold32(delta), flags));
 }
 
-INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, const struct bpf_fib_lookup *route)
+INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, struct macs macs)
 {
 	TRY(settle_chain(skb, TUNNEL, false));
 	if (c->translate) {
@@ -27,10 +28,10 @@ INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, con
 	}
 	struct frame frame = frame_of(skb);
 
-	return write_down(frame.start, frame.end, c, route) ? GO : DROP_KERNEL_REFUSED;
+	return write_down(frame.start, frame.end, c, macs) ? GO : DROP_KERNEL_REFUSED;
 }
 
-INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, const struct bpf_fib_lookup *route, u64 old)
+INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, struct macs macs, u64 old)
 {
 	if (c->translate) {
 		TRY(change_pseudo_header(skb, &c->p, change(old, pseudo4(&c->p))));
@@ -41,45 +42,45 @@ INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, const
 	}
 	struct frame frame = frame_of(skb);
 
-	return write_up(frame.start, frame.end, c, route) ? settle_chain(skb, TUNNEL, false) : DROP_KERNEL_REFUSED;
+	return write_up(frame.start, frame.end, c, macs) ? settle_chain(skb, TUNNEL, false) : DROP_KERNEL_REFUSED;
 }
 
 /* Returns TC_CONTINUE, with the packet untouched, if it cannot finish it. */
 INLINE int tc_fast(struct __sk_buff *skb, struct core *core, const enum direction direction)
 {
 	struct frame frame = frame_of(skb);
-	struct bpf_fib_lookup route;
 	struct crossing c = {};
 	u64 old = 0;
-	long result;
+	long result = BPF_FIB_LKUP_RET_SUCCESS;
+	bool direct = true;
 
 	if (!(direction == UPSTREAM ? plan_up(frame, &c) : plan_down(frame, &c)))
 		return TC_CONTINUE;
 	u32 packets = segments(skb), segment = min(segment_length(skb, &c.p), c.p.length);
 	u32 bytes = IPV4 + c.p.length + (rare(packets > 1) ? (packets - 1) * (IPV4 + segment - skb->gso_size) : 0);
+	u32 length = direction == UPSTREAM ? IPV4 + segment : length_down(&c, segment);
+	struct hop_key key = hop_key(&c.p);
+	struct hop *hop = hop_for(key);
 
-	if (direction == UPSTREAM) {
-		if (c.translate) {
-			old = pseudo6(&c.p, frame.start + ETHERNET);
-			complete_ipv4(core, &c.p, segment);
-		}
-		result = route4(skb, &route, &c.p, IPV4 + segment);
-	} else {
-		u32 length = length_down(&c, segment);
-
-		if (!length)
-			return TC_CONTINUE;
-		result = route6(skb, &route, &c.ip6, length);
-	}
-	if (rare(!has_way(result)))
+	if (rare(!length || !hop))
 		return TC_CONTINUE;
-	bool direct = may_send_directly(core, &route, result, HOOK_TC, direction);
-
-	/* Without a neighbour, the addresses are still zero. The kernel replaces them. */
-	verdict outcome = direction == UPSTREAM ? rewrite_up(skb, &c, &route, old) : rewrite_down(skb, &c, &route);
+	if (direction == UPSTREAM && c.translate) {
+		old = pseudo6(&c.p, frame.start + ETHERNET);
+		complete_ipv4(core, &c.p, segment);
+	}
+	if (!is_known(hop, key, length)) {
+		result = direction == UPSTREAM ? route4(skb, &core->route, &c.p, length) : route6(skb, &core->route, &c.ip6, length);
+		if (rare(!has_way(result)))
+			return TC_CONTINUE;
+		direct = may_send_directly(core, &core->route, result, HOOK_TC, direction);
+		/* Where the kernel is to write the addresses, this only supplies some that it will replace. */
+		remember(hop, key, direct ? length : 0, &core->route);
+	}
+	struct macs macs = { hop->source, hop->destination };
+	verdict outcome = direction == UPSTREAM ? rewrite_up(skb, &c, macs, old) : rewrite_down(skb, &c, macs);
 
 	if (rare(outcome != GO))
 		return discard(c.row, outcome);
 	count_relayed(c.row, direction, packets, bytes);
-	return direct ? bpf_redirect(route.ifindex, 0) : send_by_neighbour(&route, result, direction);
+	return direct ? bpf_redirect(hop->ifindex, 0) : send_by_neighbour(&core->route, result, direction);
 }

@@ -58,7 +58,7 @@ INLINE int xdp_down(struct xdp_md *xdp, struct core *core, struct frame frame)
 	if (!length || !may_send_directly(core, &route, route6(xdp, &route, &c.ip6, length), HOOK_XDP, DOWNSTREAM) ||
 	    bpf_xdp_adjust_head(xdp, c.translate ? IPV4 - IPV6 : -IPV6))
 		return XDP_PASS;
-	if (!write_down(xdp_start(xdp), xdp_end(xdp), &c, &route) ||
+	if (!write_down(xdp_start(xdp), xdp_end(xdp), &c, macs_of(&route)) ||
 	    (c.translate && !replace_checksum(xdp, ETHERNET + IPV6, &c, change(pseudo4(&c.p), pseudo6(&c.p, &c.ip6)))))
 		return XDP_ABORTED;
 	return xdp_send(xdp, &c, &route, DOWNSTREAM);
@@ -80,7 +80,7 @@ INLINE int xdp_up(struct xdp_md *xdp, struct core *core, struct frame frame)
 	if (!may_send_directly(core, &route, route4(xdp, &route, &c.p, IPV4 + c.p.length), HOOK_XDP, UPSTREAM) ||
 	    bpf_xdp_adjust_head(xdp, c.p.transport - ETHERNET - IPV4))
 		return XDP_PASS;
-	if (!write_up(xdp_start(xdp), xdp_end(xdp), &c, &route) ||
+	if (!write_up(xdp_start(xdp), xdp_end(xdp), &c, macs_of(&route)) ||
 	    (c.translate && !replace_checksum(xdp, ETHERNET + IPV4, &c, change(old, pseudo4(&c.p)))))
 		return XDP_ABORTED;
 	return xdp_send(xdp, &c, &route, UPSTREAM);

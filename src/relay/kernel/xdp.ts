@@ -13,22 +13,18 @@ const DRIVERS = 'atlantic bnxt_en ena gve i40e ice igb igc ixgbe mlx5_core qede 
 
 export const isVeth = ({ linkinfo }: Device): boolean => linkinfo?.info_kind === 'veth';
 
-/** A veth hands frames to its other end only if that has GRO on, or an XDP program. */
+/** A veth hands frames to an end with an XDP program. GRO there serves too, unless it was turned on while that was down. */
 function otherEndTakesFrames(host: Host, { link, link_index, link_netnsid }: Device): boolean {
   const inside: string[] = [];
   if (link_netnsid !== undefined) {
     const [namespaces = []] = query(host, ['ip'], ['netns list']) as { name: string; id?: number }[][];
     const name = namespaces.find(({ id }) => id === link_netnsid)?.name;
     if (name === undefined) return false;
-    inside.push('ip', 'netns', 'exec', name);
+    inside.push('-netns', name);
   }
-  const { status, stdout } = host.exec([...inside, 'ip', '-json', 'link', 'show']);
+  const { status, stdout } = host.exec(['ip', ...inside, '-json', 'link', 'show']);
   const links = status === 0 ? (JSON.parse(stdout) as Device[]) : [];
-  const end = links.find(({ ifname, ifindex }) => ifindex === link_index || ifname === link);
-  if (!end) return false;
-  return (
-    Boolean(end.xdp) || /^generic-receive-offload: on/m.test(host.exec([...inside, 'ethtool', '-k', end.ifname]).stdout)
-  );
+  return links.some(({ ifname, ifindex, xdp }) => xdp && (ifindex === link_index || ifname === link));
 }
 
 function isSafe(host: Host, device: Device): boolean {

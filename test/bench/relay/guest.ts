@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { Lab, ON_QUICKJS } from '../../lab/support/lab';
-import { type Contender, ip6Tunnel, jool, laneRates, mapce, openLanes } from './rig';
+import { type Contender, ip6Tunnel, jool, laneRates, mapce, nothing, openLanes } from './rig';
 
 const onQuickJs = (contender: Contender): Contender => ({
   ...contender,
@@ -20,10 +20,11 @@ const CONTENDERS = {
 
 async function main() {
   const lab = new Lab();
+  const bare = await openLanes(lab, nothing);
   const costs = {};
   for (const [name, contender] of Object.entries(CONTENDERS)) {
     const lanes = await openLanes(lab, contender);
-    const rates = await laneRates([lanes], 2, 3200);
+    const rates = await laneRates(bare, [lanes], 2, 3200);
     costs[name] = { up: Math.round(1e9 / rates.get(lanes.up)), down: Math.round(1e9 / rates.get(lanes.down)) };
     console.log(name, costs[name]);
   }

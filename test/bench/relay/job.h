@@ -3,7 +3,8 @@
 
 #include <linux/types.h>
 
-enum { FRAME_SIZE = 104 };
+/* A burst is about what a driver hands over in one poll. */
+enum { FRAME_SIZE = 128, BURST = 32 };
 
 struct job {
 	/* The frame of subscriber 0. */

@@ -27,7 +27,7 @@ export type Carriage = 'native' | 'translated' | 'tunnelled';
 
 export const MACS = { relay: '02:00:00:00:00:02', neighbour: '02:00:00:00:00:01' };
 const PORT = 0x8000;
-const FRAME_SIZE = 104;
+const FRAME_SIZE = 128;
 
 const bytes4 = (address: string) => Buffer.from(address.split('.').map(Number));
 const bytes6 = (address: string) =>

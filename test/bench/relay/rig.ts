@@ -32,6 +32,15 @@ export const plainForwarding: Contender = {
   setUp: (relay) => void relay.run(`${FORWARD}; ip route add ${POOL4} via 192.0.2.1`),
 };
 
+/** Drops each frame as it arrives, which leaves the cost of making it. */
+export const nothing: Contender = {
+  carriage: 'native',
+  setUp: (relay) =>
+    void relay.run(
+      `for device in access0 uplink0; do ip link set $device xdpdrv object ${OBJECT} section xdp.frags; done`,
+    ),
+};
+
 export const mapce = (mode: Mode, xdp: boolean, subscribers = 1): Contender => ({
   carriage: mode === 'map-t' ? 'translated' : 'tunnelled',
   xdp,
@@ -119,37 +128,47 @@ export type Lanes = Record<'up' | 'down', Lane>;
 let rigs = 0;
 
 /** The traffic is spread evenly over this many subscribers. */
-export async function openLanes(lab: Lab, contender: Contender, subscribers = 1): Promise<Lanes> {
+export async function openLanes(lab: Lab, contender: Contender, subscribers = 1, cores = 1): Promise<Lanes> {
   const [relay, outside] = [lab.add(BorderRelay, `relay${++rigs}`), lab.add(Machine, `outside${rigs}`)];
   const cables = [
     ['acc', 'access0', '192.0.2'],
     ['upl', 'uplink0', '198.51.100'],
   ];
-  const queues = 'numtxqueues 2 numrxqueues 2';
+  outside.run('sysctl -qw net.ipv6.conf.default.disable_ipv6=1');
+  const queues = `numtxqueues ${cores} numrxqueues ${cores}`;
   for (const [index, [near, far, subnet]] of cables.entries()) {
     const sink = contender.xdp
       ? `ip link set ${near} xdpdrv object ${OBJECT} section xdp.frags`
       : `tc qdisc add dev ${near} clsact; tc filter add dev ${near} ingress bpf da object-file ${OBJECT} section tc`;
-    outside.run(`ip link add ${near} index ${100 + index} ${queues} type veth peer name ${far} ${queues} netns ${relay.namespace}
-      sysctl -qw net.ipv6.conf.${near}.disable_ipv6=1; ip link set ${near} up; ${sink}`);
+    outside.run(`ip link add ${near} index ${101 + 10 * index} ${queues} type veth peer name ${far} ${queues} netns ${relay.namespace}
+      ip link set ${near} up; ${sink}
+      ip link add ${near}-feed index ${102 + 10 * index} ${queues} type veth peer name ${near}-frames index ${100 + 10 * index} ${queues}
+      ip link set ${near}-frames xdpdrv object ${OBJECT} section xdp up; ip link set ${near}-feed up`);
     // With GRO a veth polls, as a driver does, and takes frames.
-    relay.run(`ethtool -K ${far} gro on; ip link set ${far} address ${MACS.relay} addrgenmode none up; ip address add ${subnet}.2/24 dev ${far}
+    relay.run(`ip link set ${far} address ${MACS.relay} addrgenmode none up; ethtool -K ${far} gro on
+      ip address add ${subnet}.2/24 dev ${far}
       ip neighbour add ${subnet}.1 lladdr ${MACS.neighbour} dev ${far}`);
   }
   relay.run(`ip neighbour add fe80::1 lladdr ${MACS.neighbour} dev access0
     ip route add ${POOL6} via fe80::1 dev access0; ip route add default via 198.51.100.1`);
   awaitCarrier(relay, 'access0', 'uplink0');
+  awaitCarrier(outside, 'acc-feed', 'upl-feed');
   const daemonTime = await contender.setUp(relay, lab);
   const lane = (upward: boolean) => {
-    const file = lab.write(`job-${rigs}-${upward}`, job(contender.carriage, upward, upward ? 100 : 101, subscribers));
+    const file = lab.write(`job-${rigs}-${upward}`, job(contender.carriage, upward, upward ? 102 : 112, subscribers));
     return new Lane(outside, file, upward ? 'upl' : 'acc', daemonTime);
   };
   return { up: lane(true), down: lane(false) };
 }
 
-/** Returns the rate of each lane, in packets that arrive for each second of CPU time. The lanes take turns. */
-export async function laneRates(all: Lanes[], rounds: number, packets: number) {
+/**
+ * Returns the rate of each lane, in packets that arrive for each second of CPU time. The lanes take turns, and what it
+ * costs to make a frame, which `bare` shows, is taken off.
+ */
+export async function laneRates(bare: Lanes, all: Lanes[], rounds: number, packets: number) {
   const lanes = all.flatMap(({ up, down }) => [up, down]);
-  const best = await bestOf(rounds, lanes, (lane) => lane.round(packets));
-  return new Map(lanes.map((lane) => [lane, (1e9 / best.get(lane)) * lane.delivery(packets)]));
+  const best = await bestOf(rounds, [bare.up, bare.down, ...lanes], (lane) => lane.round(packets));
+  const making = Math.min(best.get(bare.up), best.get(bare.down));
+  const rates = new Map(lanes.map((lane) => [lane, (1e9 / (best.get(lane) - making)) * lane.delivery(packets)]));
+  return rates.set(bare.up, 1e9 / making);
 }

@@ -1,17 +1,15 @@
 /*
- * Usage: send OBJECT JOB PACKETS. Runs the generator of frames.c with live frames, which bpftool cannot ask for. All
- * that the frames cause runs before each batch ends. Prints the nanoseconds for each packet, and when it began and ended.
+ * Usage: send OBJECT JOB PACKETS. Runs a generator of frames.c that shares nothing with another core's. All that a
+ * burst causes runs before the next. Prints the nanoseconds for each packet, and when it began and ended.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
+#include <err.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
 #include "job.h"
-
-/* About what a driver hands over in one poll. */
-enum { BURST = 32 };
 
 static double seconds(clockid_t clock)
 {
@@ -28,16 +26,15 @@ int main(int count, char **words)
 	struct bpf_object *object = file ? bpf_object__open(words[1]) : NULL;
 
 	if (!object || fread(&job, sizeof(job), 1, file) != 1 || bpf_object__load(object))
-		return 1;
+		err(1, "cannot load the generator or its job");
 	/* Each run meets other subscribers, whom no cache has kept from the last. */
 	job.cursor = (__u64)(seconds(CLOCK_MONOTONIC) * 1e6) % job.subscribers;
 	bpf_map_update_elem(bpf_object__find_map_fd_by_name(object, "jobs"), &(__u32){ 0 }, &job, BPF_ANY);
 
-	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = job.frame, .data_size_in = FRAME_SIZE, .repeat = atoi(words[3]),
-		    .flags = BPF_F_TEST_XDP_LIVE_FRAMES, .batch_size = BURST);
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = job.frame, .data_size_in = job.length, .repeat = atoi(words[3]) / BURST);
 	double start = seconds(CLOCK_MONOTONIC);
 
 	if (bpf_prog_test_run_opts(bpf_program__fd(bpf_object__find_program_by_name(object, "generate")), &run))
-		return 1;
-	printf("%u %f %f\n", run.duration, start, seconds(CLOCK_MONOTONIC));
+		err(1, "cannot run the generator");
+	printf("%f %f %f\n", (double)run.duration / BURST, start, seconds(CLOCK_MONOTONIC));
 }

@@ -7,7 +7,17 @@ import { addRelay } from '../../lab/relay/support/network';
 import { type Lab, MAPCE, ROOT } from '../../lab/support/lab';
 import { against, type Figure, label, type Result, ratio } from '../figure';
 import { PER_RULE, ruleFile } from '../relay/population';
-import { FILES, type Lane, type Lanes, laneRates, mapce, openLanes, plainForwarding, tayga } from '../relay/rig';
+import {
+  FILES,
+  type Lane,
+  type Lanes,
+  laneRates,
+  mapce,
+  nothing,
+  openLanes,
+  plainForwarding,
+  tayga,
+} from '../relay/rig';
 import { DIRECTIONS } from '../rig';
 import { MODES } from '../routers';
 import { bestOf, UNDISTURBED } from '../stream';
@@ -28,15 +38,24 @@ function compare(words: string, own: Lanes, other: Lanes, rates: Map<Lane, numbe
 async function smallPackets(open: () => Lab): Promise<Result> {
   const lab = open();
   const [plain, translator] = [await openLanes(lab, plainForwarding), await openLanes(lab, tayga)];
+  const bare = await openLanes(lab, nothing);
   const ours = [];
   for (const each of HOOKS)
     for (const mode of MODES) ours.push({ ...each, mode, lanes: await openLanes(lab, mapce(mode, each.xdp)) });
-  const rates = await laneRates([plain, translator, ...ours.map(({ lanes }) => lanes)], 20, 16_000);
+  const rates = await laneRates(bare, [plain, translator, ...ours.map(({ lanes }) => lanes)], 30, 6400);
   const figures = ours.flatMap(({ mode, hook, lanes, target }) =>
     compare(`${hook}, ${label(mode)} *, against plain forwarding`, lanes, plain, rates, target),
   );
   const slowest = ours.find(({ mode, xdp }) => mode === 'map-t' && !xdp).lanes;
-  return { figures: [...figures, ...compare('tc, MAP-T *, against tayga', slowest, translator, rates, 1)] };
+  const [making, forwarding] = [bare.up, plain.up].map((lane) => 1e9 / rates.get(lane));
+  const basis = `${making.toFixed(0)} ns against ${forwarding.toFixed(0)} ns`;
+  const taken = ratio(
+    'Making a frame, which is taken off, against plain forwarding',
+    making / forwarding,
+    undefined,
+    basis,
+  );
+  return { figures: [...figures, ...compare('tc, MAP-T *, against tayga', slowest, translator, rates, 1), taken] };
 }
 
 async function million(open: () => Lab): Promise<Result> {
@@ -51,7 +70,7 @@ async function million(open: () => Lab): Promise<Result> {
         await openLanes(lab, mapce(mode, xdp)),
         await openLanes(lab, mapce(mode, xdp, subscribers), subscribers),
       ];
-      const rates = await laneRates([one, many], 8, 64_000);
+      const rates = await laneRates(await openLanes(lab, nothing), [one, many], 8, 64_000);
       figures.push(...compare(`${hook}, ${named(mode)} *, ${what} against one subscriber`, many, one, rates, 0.8));
       lab.close();
     }
@@ -74,8 +93,8 @@ async function twoCores(open: () => Lab): Promise<Result> {
   const lab = open();
   const figures = [];
   for (const { hook, xdp } of HOOKS) {
-    const packets = xdp ? 1_600_000 : 640_000;
-    const lanes = await openLanes(lab, mapce('map-e', xdp, PER_RULE), PER_RULE);
+    const packets = 320_000;
+    const lanes = await openLanes(lab, mapce('map-e', xdp, PER_RULE), PER_RULE, 2);
     for (const direction of DIRECTIONS) {
       const best = await bestOf(4, [1, 2], (cores) => 1 / wallRate(lanes[direction], cores, packets));
       const [one, two] = [1 / best.get(1), lanes[direction].delivery(2 * packets) / best.get(2)];

@@ -50,7 +50,7 @@ for (const mode of MODES) {
     }
 
     await t.test('a server that sends merged packets learns a lower MTU', async () => {
-      lab.isp.run(`ethtool -K ${relay.access} gro off`);
+      lab.isp.run(`ip link set ${relay.access} xdpdrv off; ip link set ${relay.uplink} xdpdrv off`);
       relay.relay(...source, '--mtu', '1300');
       assert.ok(await first.lan.probe.echo('tcp', 500_000));
       assert.match(lab.server.run(`ip route get ${first.line.ipv4}`), /mtu 1300/);

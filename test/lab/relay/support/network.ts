@@ -58,9 +58,14 @@ export function routeToRelay(lab: Lab, ...more4: string[]) {
     for prefix in ${[POOL, ...more4].join(' ')}; do ip route replace $prefix via 100.127.0.2; done`);
 }
 
-/** A veth takes frames from XDP only while its other end has GRO on. */
+/** The relay uses XDP on a veth only if the other end has an XDP program, and so takes its frames. */
 export function allowXdp(lab: Lab, { access, uplink }: BorderRelay) {
-  lab.isp.run(`ethtool -K ${access} gro on; ethtool -K ${uplink} gro on`);
+  const object = lab.write('pass.o', '');
+  lab.isp.run(
+    `clang -target bpf -O2 -xc -c - -o ${object}
+    for device in ${access} ${uplink}; do ip link set $device xdpdrv object ${object} section xdp; done`,
+    '__attribute__((section("xdp"))) int pass() { return 2; }',
+  );
 }
 
 /** A home for each line, the first on the lab's own, with mapce as its CE. */
