@@ -47,8 +47,8 @@ export interface Description {
 export interface RelayPlan {
   readonly description: Description;
   readonly softwires: readonly Omit<Values<typeof SOFTWIRE>, 'chains'>[];
-  /** What depends on the loop device and on XDP is added last. */
-  readonly config: Omit<Values<typeof RELAY_CONFIG>, 'loop_ifindex' | 'inlet_ifindex' | 'partial_sums'>;
+  /** What depends on the running kernel is added last. */
+  readonly config: Omit<Values<typeof RELAY_CONFIG>, 'loop_ifindex' | 'inlet_ifindex' | 'partial_sums' | 'has_policy6'>;
   readonly hosts: readonly IPv4[];
   readonly places: readonly { readonly prefix: Prefix6; readonly place: number }[];
   readonly warnings: readonly string[];

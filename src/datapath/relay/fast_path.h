@@ -191,6 +191,27 @@ INLINE void write_ethernet(u16 *frame, struct macs macs, u16 type)
 	frame[6] = htons(type);
 }
 
+/* Such a field holds the pseudo-header's sum. A final checksum may do so by chance. */
+INLINE bool may_be_partial(const struct crossing *c, u64 addresses)
+{
+	return c->checksum == fold(addresses + sum_length_and_protocol(c->p.length, c->p.ip.protocol));
+}
+
+/* For a final checksum, in the transport header that the frame has `at` that offset. */
+INLINE bool write_checksum(void *start, void *end, const u32 at, const struct crossing *c, u64 delta)
+{
+	be16 *header = start + at;
+	u16 checksum = updated(c->checksum, delta);
+
+	if ((void *)header + UDP > end)
+		return false;
+	if (c->p.ip.protocol == PROTO_UDP)
+		header[3] = checksum ?: 0xffff;
+	else if ((void *)header + TCP <= end)
+		header[8] = checksum;
+	return true;
+}
+
 /* These write the headers into a frame that has their size. */
 INLINE bool write_down(void *start, void *end, const struct crossing *c, struct macs macs)
 {

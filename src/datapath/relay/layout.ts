@@ -10,6 +10,8 @@ export const RELAY_CONFIG = {
   host_bits: 'flag',
   /** XDP may meet packets whose checksum is left to a device. */
   partial_sums: 'flag',
+  /** Without IPv6 policy rules, a lookup goes straight to the main table. */
+  has_policy6: 'flag',
   access_ifindex: 'u32',
   uplink_ifindex: 'u32',
   loop_ifindex: 'u32',

@@ -38,7 +38,7 @@ INLINE long route6(void *context, struct bpf_fib_lookup *route, const struct ipv
 	};
 	*(struct address6 *)route->ipv6_src = ip6->source;
 	*(struct address6 *)route->ipv6_dst = ip6->destination;
-	return bpf_fib_lookup(context, route, sizeof(*route), 0);
+	return bpf_fib_lookup(context, route, sizeof(*route), config.has_policy6 ? 0 : BPF_FIB_LOOKUP_DIRECT);
 }
 
 /* Someone who turns forwarding off for all devices takes the lookup away, but not the route. */

@@ -7,21 +7,29 @@
 
 INLINE struct frame frame_of(const struct __sk_buff *skb)
 {
-	return (struct frame){ (void *)(long)skb->data, (void *)(long)skb->data_end, skb->len };
+	struct frame frame = { .length = skb->len };
+
+	/* As in view(), which has the reason. */
+	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(frame.start) : "r"(skb), "i"(offsetof(struct __sk_buff, data)));
+	asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(frame.end) : "r"(skb), "i"(offsetof(struct __sk_buff, data_end)));
+	return frame;
 }
 
-INLINE verdict change_pseudo_header(struct __sk_buff *skb, const struct packet *p, u64 delta)
+/* Only the kernel knows whether a checksum is left to a device, and asking it costs more than the sum. */
+INLINE verdict change_pseudo_header(struct __sk_buff *skb, const u32 at, const struct crossing *c, u64 old, u64 new)
 {
-	u64 flags = BPF_F_PSEUDO_HDR | (p->ip.protocol == PROTO_UDP ? BPF_F_MARK_MANGLED_0 : 0);
+	struct frame frame = frame_of(skb);
 
-	return helper(bpf_l4_csum_replace(skb, p->transport + checksum_offset(p->ip.protocol), 0, fold32(delta), flags));
+	if (rare(skb->gso_size || may_be_partial(c, old)))
+		return finish_transport(skb, &c->p, change(old, new));
+	return write_checksum(frame.start, frame.end, at, c, change(old, new)) ? GO : DROP_KERNEL_REFUSED;
 }
 
 INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, struct macs macs)
 {
 	TRY(settle_chain(skb, TUNNEL, false));
 	if (c->translate) {
-		TRY(change_pseudo_header(skb, &c->p, change(pseudo4(&c->p), pseudo6(&c->p, &c->ip6))));
+		TRY(change_pseudo_header(skb, ETHERNET + IPV4, c, pseudo4(&c->p), pseudo6(&c->p, &c->ip6)));
 		TRY(change_version(skb, ETHERTYPE_IPV6));
 	} else {
 		TRY(make_room_for_tunnel(skb, TUNNEL, &c->p));
@@ -34,7 +42,7 @@ INLINE verdict rewrite_down(struct __sk_buff *skb, const struct crossing *c, str
 INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, struct macs macs, u64 old)
 {
 	if (c->translate) {
-		TRY(change_pseudo_header(skb, &c->p, change(old, pseudo4(&c->p))));
+		TRY(change_pseudo_header(skb, ETHERNET + IPV6, c, old, pseudo4(&c->p)));
 		TRY(change_version(skb, ETHERTYPE_IPV4));
 	} else {
 		TRY(helper(bpf_skb_adjust_room(skb, ETHERNET + IPV4 - c->p.transport, BPF_ADJ_ROOM_MAC,

@@ -19,23 +19,9 @@ INLINE bool is_addressed_to(const u16 *frame, const volatile struct mac *mac)
 }
 
 /* A sender on the same machine may have left the checksum to a device. Only tc can pass that duty on. */
-INLINE bool may_be_partial(const struct crossing *c, u64 addresses)
+INLINE bool is_for_tc(const struct crossing *c, u64 addresses)
 {
-	return config.partial_sums && c->checksum == fold(addresses + sum_length_and_protocol(c->p.length, c->p.ip.protocol));
-}
-
-INLINE bool replace_checksum(struct xdp_md *xdp, const u32 at, const struct crossing *c, u64 delta)
-{
-	be16 *header = xdp_start(xdp) + at;
-	u16 checksum = updated(c->checksum, delta);
-
-	if ((void *)header + UDP > xdp_end(xdp))
-		return false;
-	if (c->p.ip.protocol == PROTO_UDP)
-		header[3] = checksum ?: 0xffff;
-	else if ((void *)header + TCP <= xdp_end(xdp))
-		header[8] = checksum;
-	return true;
+	return config.partial_sums && may_be_partial(c, addresses);
 }
 
 INLINE int xdp_send(struct xdp_md *xdp, const struct crossing *c, const struct bpf_fib_lookup *route,
@@ -51,7 +37,7 @@ INLINE int xdp_down(struct xdp_md *xdp, struct core *core, struct frame frame)
 	struct bpf_fib_lookup route;
 	struct crossing c = {};
 
-	if (!plan_down(frame, &c) || may_be_partial(&c, pseudo4(&c.p)))
+	if (!plan_down(frame, &c) || is_for_tc(&c, pseudo4(&c.p)))
 		return XDP_PASS;
 	u32 length = length_down(&c, c.p.length);
 
@@ -59,7 +45,7 @@ INLINE int xdp_down(struct xdp_md *xdp, struct core *core, struct frame frame)
 	    bpf_xdp_adjust_head(xdp, c.translate ? IPV4 - IPV6 : -IPV6))
 		return XDP_PASS;
 	if (!write_down(xdp_start(xdp), xdp_end(xdp), &c, macs_of(&route)) ||
-	    (c.translate && !replace_checksum(xdp, ETHERNET + IPV6, &c, change(pseudo4(&c.p), pseudo6(&c.p, &c.ip6)))))
+	    (c.translate && !write_checksum(xdp_start(xdp), xdp_end(xdp), ETHERNET + IPV6, &c, change(pseudo4(&c.p), pseudo6(&c.p, &c.ip6)))))
 		return XDP_ABORTED;
 	return xdp_send(xdp, &c, &route, DOWNSTREAM);
 }
@@ -73,7 +59,7 @@ INLINE int xdp_up(struct xdp_md *xdp, struct core *core, struct frame frame)
 		return XDP_PASS;
 	u64 old = c.translate ? pseudo6(&c.p, frame.start + ETHERNET) : pseudo4(&c.p);
 
-	if (may_be_partial(&c, old))
+	if (is_for_tc(&c, old))
 		return XDP_PASS;
 	if (c.translate)
 		complete_ipv4(core, &c.p, c.p.length);
@@ -81,7 +67,7 @@ INLINE int xdp_up(struct xdp_md *xdp, struct core *core, struct frame frame)
 	    bpf_xdp_adjust_head(xdp, c.p.transport - ETHERNET - IPV4))
 		return XDP_PASS;
 	if (!write_up(xdp_start(xdp), xdp_end(xdp), &c, macs_of(&route)) ||
-	    (c.translate && !replace_checksum(xdp, ETHERNET + IPV4, &c, change(old, pseudo4(&c.p)))))
+	    (c.translate && !write_checksum(xdp_start(xdp), xdp_end(xdp), ETHERNET + IPV4, &c, change(old, pseudo4(&c.p)))))
 		return XDP_ABORTED;
 	return xdp_send(xdp, &c, &route, UPSTREAM);
 }

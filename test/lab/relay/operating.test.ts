@@ -41,7 +41,7 @@ test('a running relay', async (t) => {
     assert.equal(snapshot(relay), before);
   });
 
-  await t.test('changes its rules and hooks without losing a packet or a count of the rule that stays', async () => {
+  await t.test('changes its rules without losing a packet or a count of the rule that stays', async () => {
     const stream = await lab.lan.probe.startStream({}, 2);
     relay.relay(...file(other(1), line.rule));
     relay.relay(...file(line.rule, other(2), other(3)));

@@ -298,6 +298,17 @@ describe('the slow path', () => {
     rig.carries(customer);
   });
 
+  test('policy rules choose the route', () => {
+    const [customer] = PAIRS['map-t'];
+    const rules = (verb: string) => rig.relay.run(`for family in 4 6; do ip -$family rule ${verb} iif mapce-relay prohibit; done`);
+    rules('add');
+    rig.up('--xdp', 'on');
+    rig.drops('access', 'no_route', ...thrice(customer.toRelay(customer.sends())));
+    rig.drops('uplink', 'no_route', ...thrice(customer.gets()));
+    rules('delete');
+    rig.up();
+  });
+
   test('traffic goes on when someone turns forwarding off for all devices', () => {
     rig.relay.run('for on in 1 0; do sysctl -qw net.ipv4.ip_forward=$on net.ipv6.conf.all.forwarding=$on; done');
     for (const protocol of PROTOCOLS) rig.carries(PAIRS['map-t'][0], protocol);
