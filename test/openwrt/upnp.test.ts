@@ -7,7 +7,7 @@ import { assertCarries, moveRelay } from './support/checks';
 import { changeFirewall, forward } from './support/firewall';
 import { LONG_LEASE, openLine, prepareLine } from './support/line';
 import { MANAGERS, type OpenWrt } from './support/openwrt';
-import { Clients, generatedFile, runsWith, SWITCH_ON } from './support/upnp';
+import { Clients, generatedFile, runsWith, switchOn } from './support/upnp';
 
 const SHARE = [61648, 62672, 63696, 64720].map((low) => [low, low + 3]);
 const CANNOT_PROVIDE_EXTERNAL = 11;
@@ -52,7 +52,8 @@ test('while miniupnpd is off, nothing is set aside', () => {
 });
 
 test('switching it on is enough: it gets a share, its file stays, and no process of mapce does', async () => {
-  router.run('uci batch; uci commit; service miniupnpd enable; service miniupnpd restart', SWITCH_ON);
+  switchOn(router);
+  router.run('service miniupnpd enable; service miniupnpd restart');
   ownersFile = router.run('cat /etc/config/upnpd');
   await runsWith(router, /^deny 0-61647 /m);
   assert.deepEqual([upnp(), router.status().pool.reserved], [{ share: SHARE, running: true, mappings: [] }, SHARE]);
@@ -214,7 +215,8 @@ for (const [what, booted, offer, expected] of [
     lab.close();
     line = booted;
     ({ lab, router } = await openLine(t, line, offer, (fresh) => {
-      fresh.run('uci batch; uci commit; service miniupnpd enable', SWITCH_ON);
+      switchOn(fresh);
+      fresh.run('service miniupnpd enable');
     }));
     await runsWith(router, /^ext_ifname=map-wan6_map$/m);
     assert.equal(new Clients(lab).natPmp('udp', 3074), expected);

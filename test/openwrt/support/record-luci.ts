@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { BR, DMR, LAN_HOST, pings, ROOT, SECOND_LAN_HOST, SERVER, subscriber, until } from '../../lab/support/lab';
 import { LONG_LEASE, openLine } from './line';
-import { Clients, runsWith, SWITCH_ON } from './upnp';
+import { Clients, runsWith, switchOn } from './upnp';
 
 const RULE = `type=map-e,ipv6prefix=2001:db8::/40,ipv4prefix=192.0.2.0/24,ealen=16,br=${BR}`;
 
@@ -64,7 +64,8 @@ test('record the replies', async (t) => {
   await record('behind a VPN');
   lab.ce.run('ip link delete wg0');
 
-  router.run('uci batch; uci commit; service miniupnpd start', SWITCH_ON);
+  switchOn(router);
+  router.run('service miniupnpd start');
   await runsWith(router, /#mapce/);
   const clients = new Clients(lab);
   clients.map('udp', 3074, 64720, '-a', 'Game console');

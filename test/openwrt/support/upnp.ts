@@ -4,8 +4,14 @@ import type { OpenWrt } from './openwrt';
 
 type Protocol = 'tcp' | 'udp';
 
-/** The lab's public addresses are for documentation, which miniupnpd refuses unless it is told. */
-export const SWITCH_ON = 'set upnpd.config.enabled=1\nset upnpd.config.ext_allow_private_ipv4=1\n';
+/**
+ * The lab's public addresses are for documentation, which miniupnpd refuses unless it is told. The start scripts of
+ * 24.10 and 25.12 have no option for that, so the script gets the line.
+ */
+export function switchOn(router: OpenWrt) {
+  router.run(`sed -i '/config_foreach conf_rule_add/i echo ext_allow_private_ipv4=yes' /etc/init.d/miniupnpd
+    uci set upnpd.config.enabled=1; uci commit`);
+}
 
 export const generatedFile = (router: OpenWrt) => router.attempt('cat /var/etc/miniupnpd.conf').stdout;
 
