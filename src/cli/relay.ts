@@ -6,10 +6,6 @@ import { requireRoot } from '../kernel/tools';
 import { parseIPv4 } from '../map/address';
 import { parseDeviceName } from '../plan/names';
 import { isAssignable } from '../plan/plan';
-import { parseHex } from '../provision/bytes';
-import type { Provisioning } from '../provision/offer';
-import { parseRuleText } from '../provision/rule-text';
-import { decodeOptions } from '../provision/s46';
 import { parseInteger, parseTypedPrefix6, tidy } from '../provision/values';
 import { announce, checkRelay } from '../relay/announce';
 import { birdProtocols } from '../relay/bird';
@@ -25,33 +21,24 @@ import { readRuleFile } from '../relay/source';
 import { readRelayStatus } from '../relay/status';
 import { type Arguments, type Command, type Flags, printJson, UsageError, warn } from './command';
 import { columns } from './help';
-import { preferencesFromArguments, SOURCE_FLAGS } from './source';
+import { rulesFromArguments as givenRules, preferencesFromArguments, SOURCE_FLAGS } from './source';
 
 const SOURCE = '(--rule TEXT | --rules FILE | --dhcp HEX)';
-const RULE_FLAGS: Flags = {
-  ...Object.fromEntries(Object.entries(SOURCE_FLAGS).filter(([name]) => /^(rules?|dhcp|legacy|offset)$/.test(name))),
-  'legacy-rules': { value: 'FILE', help: 'further rules, for subscribers with the draft interface identifier' },
-};
+const RULE_FLAGS: Flags = Object.fromEntries(
+  Object.entries(SOURCE_FLAGS).filter(([name]) => /^(rules?|dhcp|legacy|offset)$/.test(name)),
+);
+
+/** A file may be larger than a CE takes. */
+function sourceFromArguments(host: Host, args: Arguments): Omit<Source, 'preferences'> {
+  const name = args.get('rules');
+  if (name !== undefined && !args.has('rule') && !args.has('dhcp')) return { name, slices: readRuleFile(host, name) };
+  const provisioning = givenRules(host, args);
+  if (!provisioning) throw new UsageError('give one of --rule, --rules and --dhcp');
+  return { slices: [{ provisioning, linesBefore: 0 }] };
+}
 
 function rulesFromArguments(host: Host, args: Arguments): SortedRules {
-  const given = ['rule', 'rules', 'dhcp'].filter((flag) => args.has(flag));
-  if (given.length > 1 || (given.length === 0 && !args.has('legacy-rules')))
-    throw new UsageError(`give ${given.length ? 'only ' : ''}one of --rule, --rules and --dhcp`);
-  const preferences = preferencesFromArguments(args);
-  const whole = (provisioning: Provisioning): Source => ({ slices: [{ provisioning, linesBefore: 0 }], preferences });
-  const file = (name: string, legacy: boolean): Source => ({
-    name,
-    slices: readRuleFile(host, name),
-    preferences: { ...preferences, legacy },
-  });
-  return sortRules(
-    new RuleSet([
-      ...(args.has('rule') ? [whole(parseRuleText(args.all('rule')))] : []),
-      ...args.all('dhcp').map((hex) => whole(decodeOptions(within('--dhcp', () => parseHex(hex))))),
-      ...args.all('rules').map((name) => file(name, args.has('legacy'))),
-      ...args.all('legacy-rules').map((name) => file(name, true)),
-    ]),
-  );
+  return sortRules(new RuleSet({ ...sourceFromArguments(host, args), preferences: preferencesFromArguments(args) }));
 }
 
 function parseIcmpSource(text: string): number {

@@ -4,6 +4,7 @@ import { RELAY_CONSTANTS, RULE } from '../datapath/relay/layout';
 import { faultOf, MapceError } from '../errors';
 import { contains6, formatIPv6, formatPrefix4, formatPrefix6 } from '../map/address';
 import { splitEaBits } from '../map/mapping';
+import { translates } from '../map/modes';
 import type { Mode, Prefix6, Relay, Rule } from '../map/types';
 import type { OfferedRule } from '../provision/offer';
 import { asFmr, nameOf, type Preferences, resolveRule } from '../provision/resolve';
@@ -31,10 +32,10 @@ export interface RelayRule extends Rule {
   readonly domain: RelayDomain;
 }
 
-/** A domain whose rules name no relay gets that of the source's other rules, once all are read. */
+/** A domain whose rules name no relay gets that of the other rules, once all are read. */
 interface Draft {
   readonly mode: RelayDomain['mode'];
-  readonly source: Source;
+  readonly legacy: boolean;
   readonly firstRule: number;
   relay: Prefix6 | undefined;
 }
@@ -46,8 +47,9 @@ function servedMode(mode: Mode, rule: OfferedRule): Draft['mode'] {
 }
 
 function prefixOf(relay: Relay | undefined): Prefix6 | undefined {
-  if (relay && 'dmr' in relay) return relay.dmr;
-  return relay && 'br' in relay && typeof relay.br === 'bigint' ? { address: relay.br, length: 128 } : undefined;
+  if (!relay || translates(relay)) return relay?.dmr;
+  if (relay.name) throw new MapceError(`the BR is given as the name ${relay.name}; a relay needs its address`);
+  return { address: relay.br, length: 128 };
 }
 
 function forRelay(offered: OfferedRule, mode: Mode, preferences: Preferences): Rule {
@@ -73,13 +75,13 @@ export class RuleSet {
   private readonly drafts: Draft[] = [];
 
   /** Throws at the first rule that cannot work by itself. */
-  constructor(sources: readonly Source[]) {
-    for (const source of sources) for (const slice of source.slices) this.addSlice(source, slice);
+  constructor(private readonly source: Source) {
+    for (const slice of source.slices) this.addSlice(slice);
     if (this.count === 0) throw new MapceError('there is no MAP-E, MAP-T or lw4o6 rule; a relay needs at least one');
     this.domains = this.drafts.map((draft) => ({
       mode: draft.mode,
       relay: draft.relay ?? this.soleRelay(draft),
-      legacy: draft.source.preferences.legacy ?? false,
+      legacy: draft.legacy,
     }));
   }
 
@@ -102,26 +104,28 @@ export class RuleSet {
 
   /** Such as "rules.csv line 3", or "rule 2" for rule text. */
   placeOf(index: number): string {
-    const name = this.drafts[this.get(index, 'domain') - 1]?.source.name;
+    const { name } = this.source;
     const line = (this.notes[index] ?? 0) >>> 1;
     return line && name ? `${name} line ${line}` : `rule ${index + 1}${name ? ` of ${name}` : ''}`;
   }
 
-  private addSlice(source: Source, { provisioning, linesBefore }: Slice): void {
+  private addSlice({ provisioning, linesBefore }: Slice): void {
+    const { source } = this;
     const { offers, faults, warnings } = provisioning;
     if (faults[0]) throw new MapceError(faults[0]);
     for (const warning of warnings) this.warnings.add(warning);
     const seen = new Set<OfferedRule>();
     for (const { mode, rules } of offers) {
-      let last: { readonly relay: Relay | undefined; readonly domain: number } | undefined;
+      let last: { readonly relay: Relay | undefined; readonly legacy: boolean; readonly domain: number } | undefined;
       for (const listed of rules) {
         const offered = linesBefore ? { ...listed, line: (listed.line ?? 0) + linesBefore } : listed;
         try {
           if (seen.has(listed)) throw new MapceError(`${nameOf(offered)} fits several mechanisms; add its type`);
           if (!listed.relay) seen.add(listed);
           const { relay } = offered;
-          if (!last || last.relay !== relay)
-            last = { relay, domain: this.domainFor(source, servedMode(mode, offered), prefixOf(relay)) };
+          const legacy = Boolean(source.preferences.legacy || offered.legacy);
+          if (!last || last.relay !== relay || last.legacy !== legacy)
+            last = { relay, legacy, domain: this.domainFor(servedMode(mode, offered), prefixOf(relay), legacy) };
           this.add(forRelay(offered, mode, source.preferences), last.domain, offered.line ?? 0);
         } catch (error) {
           const place = source.name && offered.line ? `${source.name} line ${offered.line}: ` : '';
@@ -131,25 +135,24 @@ export class RuleSet {
     }
   }
 
-  private domainFor(source: Source, mode: Draft['mode'], relay: Prefix6 | undefined): number {
+  private domainFor(mode: Draft['mode'], relay: Prefix6 | undefined, legacy: boolean): number {
     const isSame = (draft: Draft): boolean =>
-      draft.source === source &&
       draft.mode === mode &&
+      draft.legacy === legacy &&
       draft.relay?.address === relay?.address &&
       draft.relay?.length === relay?.length;
     const domain =
-      this.drafts.findIndex(isSame) + 1 || this.drafts.push({ source, mode, relay, firstRule: this.count });
+      this.drafts.findIndex(isSame) + 1 || this.drafts.push({ mode, relay, legacy, firstRule: this.count });
     if (domain <= RELAY_CONSTANTS.MAX_DOMAINS) return domain;
     throw new MapceError(
       `there are more than ${RELAY_CONSTANTS.MAX_DOMAINS} BR addresses and DMRs; let rules share them`,
     );
   }
 
-  private soleRelay({ source, mode, firstRule }: Draft): Prefix6 {
-    const [first, second] = this.drafts.flatMap((other) =>
-      other.source === source && other.mode === mode && other.relay ? [other.relay] : [],
-    );
-    if (first && !second) return first;
+  private soleRelay({ mode, firstRule }: Draft): Prefix6 {
+    const [first, ...rest] = this.drafts.flatMap((other) => (other.mode === mode && other.relay ? [other.relay] : []));
+    if (first && rest.every(({ address, length }) => address === first.address && length === first.length))
+      return first;
     const key = mode === 'map-t' ? 'dmr' : 'br';
     const others = first ? ', and those of the other rules differ' : '';
     throw new MapceError(`${this.placeOf(firstRule)}: the rule has no ${key}${others}; add ${key}`);

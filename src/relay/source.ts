@@ -2,9 +2,9 @@
 import { faultOf, MapceError } from '../errors';
 import type { Host } from '../host/host';
 import { decodeLines } from '../provision/encoding';
+import { MAX_FILE_BYTES, parseRuleFile } from '../provision/files/rule-file';
+import { cellsOf, isHeader } from '../provision/files/table';
 import { MAX_RULES, type Provisioning } from '../provision/offer';
-import { MAX_FILE_BYTES, parseRuleFile } from '../provision/rule-file';
-import { cellsOf, isHeader } from '../provision/rule-table';
 import { fold } from '../provision/values';
 
 const MAX_BYTES = 1024 * 1024 * 1024;

@@ -52,7 +52,9 @@ export function preparePrograms(
   const has_policy6 = (host.exec(['ip', '-6', 'rule']).stdout.match(/\n/g)?.length ?? 0) > 2;
   const settings = concatBytes([
     new Codec(SOFTWIRE).encode(plan.softwires.map((softwire) => ({ ...softwire, chains }))),
-    new Codec(RELAY_CONFIG).encode([{ ...plan.config, loop_ifindex, inlet_ifindex, partial_sums: partialSums, has_policy6 }]),
+    new Codec(RELAY_CONFIG).encode([
+      { ...plan.config, loop_ifindex, inlet_ifindex, partial_sums: partialSums, has_policy6 },
+    ]),
   ]);
   const { rules } = sorted;
   const rest = JSON.stringify([plan.description, plan.hosts, plan.places, rules.domains], (_, value) =>

@@ -300,7 +300,8 @@ describe('the slow path', () => {
 
   test('policy rules choose the route', () => {
     const [customer] = PAIRS['map-t'];
-    const rules = (verb: string) => rig.relay.run(`for family in 4 6; do ip -$family rule ${verb} iif mapce-relay prohibit; done`);
+    const rules = (verb: string) =>
+      rig.relay.run(`for family in 4 6; do ip -$family rule ${verb} iif mapce-relay prohibit; done`);
     rules('add');
     rig.up('--xdp', 'on');
     rig.drops('access', 'no_route', ...thrice(customer.toRelay(customer.sends())));

@@ -1,7 +1,7 @@
 /** What the relay makes of its rules, without a kernel. */
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
@@ -29,7 +29,7 @@ const RULE = `ipv6prefix=2001:db8::/40,ipv4prefix=192.0.2.0/24,ealen=16,${BR}`;
 const binding = (subnet: number, psid: number, length = 8) =>
   `type=lw4o6,ipv6prefix=3fff:${subnet}::/56,ipv4prefix=198.51.100.1,psidlen=${length},psid=${psid},${BR}`;
 const sorted = (texts: string[]) =>
-  sortRules(new RuleSet([{ slices: [{ provisioning: parseRuleText(texts), linesBefore: 0 }], preferences: {} }]));
+  sortRules(new RuleSet({ slices: [{ provisioning: parseRuleText(texts), linesBefore: 0 }], preferences: {} }));
 
 test('a rule that overlaps another, or that no relay can serve, is refused with its line', () => {
   const cases: [string[], RegExp][] = [
@@ -51,6 +51,7 @@ test('a rule that overlaps another, or that no relay can serve, is refused with 
     [[`type=lw4o6,ipv4prefix=198.51.100.1,${BR}`], /line 1: .* names no subscriber; add ipv6prefix/],
     [[binding(1, 5), RULE.replace('ealen=16,', '')], /line 2: .* has no EA length/],
     [[binding(1, 5), RULE.replace(BR, 'type=map-t')], /line 2: the rule has no dmr; add dmr/],
+    [[RULE, 'type=dslite,aftr=2001:db8:ffff::9'], /line 2: .* is of type dslite, but a relay serves only/],
     [[`${RULE},offset=16`], /line 1: .* gives each port to several subscribers/],
   ];
   for (const [lines, message] of cases) {
@@ -101,6 +102,21 @@ test('lookup names the holder of an address and port, as RFC 7597 appendix A doe
   };
   for (const [question, message] of Object.entries(refusals))
     assert.match(run(lines, 'lookup', question).stderr, message);
+});
+
+test('every file that a CE reads gives the relay the same subscriber, with the same identifier', () => {
+  const samples = join(ROOT, 'test/unit/provision/samples');
+  const json = (...args: string[]) => {
+    const result = spawnSync(process.execPath, [join(ROOT, 'dist/mapce'), ...args, '--json'], { encoding: 'utf8' });
+    assert.equal(result.status, 0, result.stderr);
+    return JSON.parse(result.stdout);
+  };
+  for (const name of readdirSync(samples)) {
+    const source = ['--rules', join(samples, name)];
+    const own = json('calc', '--prefix', '2001:db8:12:3400::/56', ...source);
+    const holder = json('relay', 'lookup', `${own.ipv4}:${own.port_ranges[0][0]}`, ...source);
+    assert.deepEqual([holder.prefix, holder.ipv6, holder.rule.legacy], [own.prefix, own.ipv6, own.legacy], name);
+  }
 });
 
 test('a file too large for a CE keeps its header and its line numbers', () => {

@@ -47,11 +47,8 @@ export class RelayRig {
     allowXdp(lab, relay);
     this.scapy.call('attach', 'access', lab.isp.namespace, relay.access);
     this.scapy.call('attach', 'uplink', lab.isp.namespace, relay.uplink);
-    const file = (legacy: boolean) => {
-      const texts = Object.values(SHAPES).flatMap((shape) => (shape.legacy === legacy ? shape.text : []));
-      return lab.write(`rules-${legacy}`, texts.join('\n'));
-    };
-    this.source = ['--rules', file(false), '--legacy-rules', file(true)];
+    const texts = Object.values(SHAPES).map(({ text }) => text);
+    this.source = ['--rules', lab.write('rules', texts.join('\n'))];
   }
 
   /** With XDP, unless the flags say otherwise. */

@@ -38,7 +38,7 @@ export class Customer {
     this.ipv6 = mapAddress(prefix6, this.translates ? this.ipv4 : text4(prefix4), psid, legacy);
     this.port = port;
     this.shared = psid !== '';
-    this.text = `type=${mode},${ruleText(rule)},${this.translates ? 'dmr' : 'br'}=${relay}`;
+    this.text = `type=${mode},${ruleText(rule)},${this.translates ? 'dmr' : 'br'}=${relay}${legacy ? ',legacy' : ''}`;
   }
 
   get translates() {
