@@ -7,9 +7,12 @@ package: $(addprefix build/root/,$(PACKAGES))
 	rm -f dist/*.ipk dist/*.apk
 	$(NODE) scripts/package/build.ts dist $(PACKAGES)
 
+dist/mapce-router: $(SOURCES) scripts/bundle.ts package.json $(MODULES)
+	$(NODE) scripts/bundle.ts router
+
 # fw4 reads these links when their targets exist.
 build/root/mapce: private INCLUDES := build/root/mapce/usr/share/nftables.d
-build/root/mapce: all
+build/root/mapce: all dist/mapce-router
 	rm -rf $@
 	mkdir -p $@
 	cp -RP files/. $@

@@ -22,8 +22,7 @@ const LAYERS = [
   'openwrt',
   'luci',
   'cli',
-  'router',
-  'main',
+  'start',
 ];
 
 /** The folders of src/datapath/, likewise. The roles come last, and the relay takes nothing from the CE. */

@@ -1,15 +1,11 @@
 import { version } from '../../package.json';
 import { MapceError, messageOf } from '../errors';
 import type { Host } from '../host/host';
-import { nodeHost } from '../host/node';
-import { quickjsHost } from '../host/quickjs';
 import { parseArguments } from './arguments';
 import { type Command, UsageError } from './command';
 import { commandHelp, overview } from './help';
 
 const isHelp = (word: string): boolean => word === '--help' || word === '-h';
-
-export const processHost = (): Host => ('scriptArgs' in globalThis ? quickjsHost() : nodeHost());
 
 /** Runs the command that the host's arguments name, and returns the exit status. */
 export async function dispatch(host: Host, commands: Readonly<Record<string, Command>>): Promise<number> {

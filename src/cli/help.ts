@@ -10,7 +10,7 @@ export function overview(commands: Readonly<Record<string, Command>>): string {
   const rows = Object.entries(commands).flatMap(([name, { summary }]) => (summary ? [[name, summary] as const] : []));
   return `Usage: mapce COMMAND [OPTIONS]
 
-IPv4 over an IPv6-only line: MAP-T, MAP-E and lw4o6.
+IPv4 over an IPv6-only line: MAP-T, MAP-E, lw4o6, DS-Lite and 464XLAT.
 
 ${columns(rows)}
 "mapce COMMAND --help" lists a command's options.

@@ -40,11 +40,7 @@ interface Draft {
   relay: Prefix6 | undefined;
 }
 
-function servedMode(mode: Mode, rule: OfferedRule): Draft['mode'] {
-  const served = MODES.find((each) => each === mode);
-  if (!served) throw new MapceError(`${nameOf(rule)} is of type ${mode}, but a relay serves only ${MODES.join(', ')}`);
-  return served;
-}
+const isServed = (mode: Mode): mode is Draft['mode'] => MODES.some((each) => each === mode);
 
 function prefixOf(relay: Relay | undefined): Prefix6 | undefined {
   if (!relay || translates(relay)) return relay?.dmr;
@@ -116,6 +112,10 @@ export class RuleSet {
     for (const warning of warnings) this.warnings.add(warning);
     const seen = new Set<OfferedRule>();
     for (const { mode, rules } of offers) {
+      if (!isServed(mode)) {
+        this.warnings.add(`the ${mode} rule is skipped, as a relay serves only ${MODES.join(', ')}`);
+        continue;
+      }
       let last: { readonly relay: Relay | undefined; readonly legacy: boolean; readonly domain: number } | undefined;
       for (const listed of rules) {
         const offered = linesBefore ? { ...listed, line: (listed.line ?? 0) + linesBefore } : listed;
@@ -125,7 +125,7 @@ export class RuleSet {
           const { relay } = offered;
           const legacy = Boolean(source.preferences.legacy || offered.legacy);
           if (!last || last.relay !== relay || last.legacy !== legacy)
-            last = { relay, legacy, domain: this.domainFor(servedMode(mode, offered), prefixOf(relay), legacy) };
+            last = { relay, legacy, domain: this.domainFor(mode, prefixOf(relay), legacy) };
           this.add(forRelay(offered, mode, source.preferences), last.domain, offered.line ?? 0);
         } catch (error) {
           const place = source.name && offered.line ? `${source.name} line ${offered.line}: ` : '';

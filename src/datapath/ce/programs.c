@@ -2,6 +2,8 @@
  * The CE's programs; docs/internals/packet-flow.md has the picture. The map device is one end of a veth pair, and the
  * other end is the peer device. In each direction a fast path takes the common packets and a slow path the rest.
  * With the flow cache, established flows go straight between the WAN and the LAN devices.
+ *
+ * The contexts and the settings have no type in the BTF, which would only take flash.
  */
 #include "ce/fast_path.h"
 #include "ce/inbound.h"
@@ -14,8 +16,9 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 /* On a LAN device's ingress, with the flow cache: the packets of cached flows. */
 SEC("tc")
-int mapce_out_cache(struct __sk_buff *skb)
+int mapce_out_cache(void *context)
 {
+	struct __sk_buff *skb = context;
 	enum peer peer = PEER_RELAY;
 	struct link link = {};
 	u32 packets = segments(skb);
@@ -31,8 +34,9 @@ int mapce_out_cache(struct __sk_buff *skb)
 
 /* First on the peer device's ingress: the common packets that IPv4 routed to the map device. */
 SEC("tc")
-int mapce_out_fast(struct __sk_buff *skb)
+int mapce_out_fast(void *context)
 {
+	struct __sk_buff *skb = context;
 	enum peer peer = PEER_RELAY;
 	u32 packets = segments(skb);
 
@@ -49,8 +53,9 @@ int mapce_out_fast(struct __sk_buff *skb)
 
 /* Second on the peer device's ingress: all the others, and what an earlier pass recirculated. */
 SEC("tc")
-int mapce_out_slow(struct __sk_buff *skb)
+int mapce_out_slow(void *context)
 {
+	struct __sk_buff *skb = context;
 	enum peer peer = PEER_RELAY;
 	u32 packets = segments(skb);
 	verdict outcome;
@@ -71,8 +76,9 @@ int mapce_out_slow(struct __sk_buff *skb)
 
 /* On the peer device's egress, for IPv6: all for the MAP address that the fast path did not finish, or never saw. */
 SEC("tc")
-int mapce_in_slow(struct __sk_buff *skb)
+int mapce_in_slow(void *context)
 {
+	struct __sk_buff *skb = context;
 	bool hairpin = false;
 	u32 packets = segments(skb);
 	verdict outcome = inbound(skb, &hairpin) ?: settle_chain(skb, WIRE, true);
@@ -91,8 +97,10 @@ int mapce_in_slow(struct __sk_buff *skb)
 
 /* On the WAN's ingress, for IPv6: a short cut past the IPv6 stack, whose route leads to the slow path as well. */
 SEC("tc")
-int mapce_in_fast(struct __sk_buff *skb)
+int mapce_in_fast(void *context)
 {
+	struct __sk_buff *skb = context;
+
 	if (!is_for_us(skb))
 		return TC_CONTINUE;
 	struct counters *counters = local_counters();
@@ -113,8 +121,10 @@ int mapce_in_fast(struct __sk_buff *skb)
 
 /* On a LAN device's egress, with the flow cache: what the ordinary path has made of an incoming packet. */
 SEC("tc")
-int mapce_in_learn(struct __sk_buff *skb)
+int mapce_in_learn(void *context)
 {
+	struct __sk_buff *skb = context;
+
 	if (!HAS_CACHE || !rare(skb->tc_index || skb->mark == CACHE_REFUSAL))
 		return TC_CONTINUE;
 	return redeem(skb, FROM_WAN) == CONSUMED ? TC_CONSUMED : TC_CONTINUE;

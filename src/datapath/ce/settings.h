@@ -7,7 +7,7 @@
 const volatile struct {
 	char marker[sizeof(CONFIG_MARKER) - 1];
 	union config values;
-} settings = { CONFIG_MARKER, {} };
+} settings __attribute__((nodebug)) = { CONFIG_MARKER, {} };
 #define config (settings.values)
 #define WIRE (&config.softwire)
 #define CACHE ((const volatile struct cache *)&config.buckets)

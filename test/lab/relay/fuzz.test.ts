@@ -119,36 +119,31 @@ function downstreamTrains(customer: Customer, _: Customer, protocol: string): Pa
   return [...singles.map((packet) => [packet]), cut4(rig, customer.gets(protocol, { data: payload(60) }), 32)];
 }
 
-const SIDES = {
-  access: ['no mutant from a subscriber gets out as another', upstreamTrains, repair6],
-  uplink: ['no mutant from the internet reaches a subscriber that does not hold its port', downstreamTrains, repair4],
-} as const;
+function fuzz(mode: (typeof MODES)[number], side: Side, trainsOf, repair) {
+  rig.up('--icmp-rate', '1000000');
+  const trains = PROTOCOLS.flatMap((protocol) => trainsOf(...PAIRS[mode], protocol));
+  // Each case is a train of sound packets, of which one is mutated. So fragments complete datagrams, too.
+  const cases = trains
+    .map((train) => train.map((packet) => rig.scapy.build(packet)))
+    .flatMap((train) => train.map((packet, at) => mutants([packet], WORDS).map((mutant) => ({ train, at, mutant }))));
+  let passed = 0;
+  const property = fc.property(fc.oneof(...cases), fc.nat(3), ({ train, at, mutant }, repaired) => {
+    const bytes = Buffer.concat([mutant], Math.max(1, Math.min(mutant.length, 1500)));
+    if (repaired) repair(bytes);
+    for (const sent of train.with(at, bytes)) {
+      const seen = rig.send(side, [sent]);
+      assertSound(seen, side, sent);
+      passed += seen[side === 'access' ? 'uplink' : 'access'].length;
+    }
+  });
+  // The relay has state, so a shrunk case would prove nothing.
+  fc.assert(property, { seed: SEED, numRuns: RUNS, endOnFailure: true, includeErrorInReport: true });
+  assert.ok(passed > RUNS / 10, `${passed} packets got through, so the mutants reach past the first checks`);
+  for (const protocol of PROTOCOLS) rig.carries(PAIRS[mode][1], protocol);
+}
 
 for (const mode of MODES) {
-  for (const [side, [name, trainsOf, repair]] of Object.entries(SIDES) as [Side, (typeof SIDES)[Side]][]) {
-    test(`${mode}: ${name}`, () => {
-      rig.up('--icmp-rate', '1000000');
-      const trains = PROTOCOLS.flatMap((protocol) => trainsOf(...PAIRS[mode], protocol));
-      // Each case is a train of sound packets, of which one is mutated. So fragments complete datagrams, too.
-      const cases = trains
-        .map((train) => train.map((packet) => rig.scapy.build(packet)))
-        .flatMap((train) =>
-          train.map((packet, at) => mutants([packet], WORDS).map((mutant) => ({ train, at, mutant }))),
-        );
-      let passed = 0;
-      const property = fc.property(fc.oneof(...cases), fc.nat(3), ({ train, at, mutant }, repaired) => {
-        const bytes = Buffer.concat([mutant], Math.max(1, Math.min(mutant.length, 1500)));
-        if (repaired) repair(bytes);
-        for (const sent of train.with(at, bytes)) {
-          const seen = rig.send(side, [sent]);
-          assertSound(seen, side, sent);
-          passed += seen[side === 'access' ? 'uplink' : 'access'].length;
-        }
-      });
-      // The relay has state, so a shrunk case would prove nothing.
-      fc.assert(property, { seed: SEED, numRuns: RUNS, endOnFailure: true, includeErrorInReport: true });
-      assert.ok(passed > RUNS / 10, `${passed} packets got through, so the mutants reach past the first checks`);
-      for (const protocol of PROTOCOLS) rig.carries(PAIRS[mode][1], protocol);
-    });
-  }
+  test(`${mode}: no mutant from a subscriber gets out as another`, () => fuzz(mode, 'access', upstreamTrains, repair6));
+  test(`${mode}: no mutant from the internet reaches a subscriber that does not hold its port`, () =>
+    fuzz(mode, 'uplink', downstreamTrains, repair4));
 }

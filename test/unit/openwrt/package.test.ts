@@ -45,7 +45,7 @@ test('both hold the bundle, the object in both byte orders, and the glue, owned 
     [data, './'],
     [apk, ''],
   ] as const) {
-    assert.ok(member(archive, `${top}usr/lib/mapce/mapce`).equals(readFileSync('dist/mapce')));
+    assert.ok(member(archive, `${top}usr/lib/mapce/mapce`).equals(readFileSync('dist/mapce-router')));
     const byteOrders = ['el', 'eb'].map((order) => member(archive, `${top}usr/lib/mapce/datapath.bpf${order}.o`)[5]);
     assert.deepEqual(byteOrders, [1, 2]);
     const listing = `${tar(archive, '-tv', '--numeric-owner')}`;

@@ -51,7 +51,6 @@ test('a rule that overlaps another, or that no relay can serve, is refused with 
     [[`type=lw4o6,ipv4prefix=198.51.100.1,${BR}`], /line 1: .* names no subscriber; add ipv6prefix/],
     [[binding(1, 5), RULE.replace('ealen=16,', '')], /line 2: .* has no EA length/],
     [[binding(1, 5), RULE.replace(BR, 'type=map-t')], /line 2: the rule has no dmr; add dmr/],
-    [[RULE, 'type=dslite,aftr=2001:db8:ffff::9'], /line 2: .* is of type dslite, but a relay serves only/],
     [[`${RULE},offset=16`], /line 1: .* gives each port to several subscribers/],
   ];
   for (const [lines, message] of cases) {
@@ -82,6 +81,14 @@ test('a repeated rule counts once, and a rule without a relay takes that of the 
   const { rules, order6 } = sorted([RULE, RULE, 'ipv6prefix=3fff::/40,ipv4prefix=192.0.3.0/24,ealen=16']);
   assert.equal(order6.length, 2);
   assert.deepEqual(rules.at(2).domain.relay, rules.at(0).domain.relay);
+});
+
+test('rules of other mechanisms are skipped with a warning, and are not enough by themselves', () => {
+  const dslite = 'type=dslite,aftr=2001:db8:ffff::9';
+  const { rules } = sorted([RULE, dslite]);
+  assert.deepEqual([rules.count, rules.warnings.size], [1, 1]);
+  assert.match([...rules.warnings].join(), /the dslite rule is skipped/);
+  assert.throws(() => sorted([dslite]), /there is no MAP-E, MAP-T or lw4o6 rule/);
 });
 
 test('lookup names the holder of an address and port, as RFC 7597 appendix A does', () => {
