@@ -12,6 +12,8 @@ test('a MAP-T line comes up, carries TCP, UDP and a ping from its port set, and 
     assert.ok(line.owns(seen.port));
   }
   assert.ok(pings(lan));
+  const parts = () => ce.run('ip -br link; nft list tables').match(/^map-ce|^table \w+ mapce-/gm);
+  assert.equal(parts()?.length, 2);
   ce.mapce('down');
-  assert.doesNotMatch(ce.run('ip link; nft list tables'), /mapce/);
+  assert.equal(parts(), null);
 });
