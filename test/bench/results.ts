@@ -7,8 +7,8 @@ import { chart } from './chart';
 import type { Result } from './figure';
 import { markdownTable } from './report';
 
-const PAGE = join(ROOT, 'docs/performance.md');
-/** The page has a pair of comments around each table. The first names its rows. */
+const PAGES = ['performance', 'relay'].map((name) => join(ROOT, `docs/${name}.md`));
+/** A page has a pair of comments around each table. The first names its rows. */
 const TABLE = /(<!-- rows: ([\w ]+) -->\n)[\s\S]*?(<!-- end -->)/g;
 
 const path = (row: string) => join(ROOT, `build/bench/row-${row}.json`);
@@ -20,8 +20,8 @@ export function store(row: string, result: Result) {
 }
 
 /** A table stays as it is unless all of its rows have been measured in this checkout. */
-export function writeDocs() {
-  const page = readFileSync(PAGE, 'utf8').replace(TABLE, (table, head: string, list: string, tail: string) => {
+function withTables(page: string) {
+  return page.replace(TABLE, (table, head: string, list: string, tail: string) => {
     const rows = list.split(' ');
     const missing = rows.filter((row) => !existsSync(path(row)));
     if (missing.length > 0) {
@@ -32,6 +32,9 @@ export function writeDocs() {
     const platforms = [...new Set(results.map(({ platform }) => platform))].join(' and ');
     return `${head}\n${markdownTable(results.flatMap(({ figures }) => figures))}\n\nMeasured on ${platforms}.\n\n${tail}`;
   });
-  writeFileSync(PAGE, page);
+}
+
+export function writeDocs() {
+  for (const page of PAGES) writeFileSync(page, withTables(readFileSync(page, 'utf8')));
   if (existsSync(path('udp'))) writeFileSync(join(ROOT, 'docs/performance.svg'), chart(load('udp').rates));
 }
