@@ -1,8 +1,9 @@
 /**
- * Turns fraglist GRO off while a line asks for that. OpenWrt has it on, and its veth splits such a chain into single
+ * Turns fraglist GRO off while a line needs that. OpenWrt has it on, and its veth splits such a chain into single
  * packets. Only speed depends on this, so it is no part of the plan, and each device is looked at once.
  */
 import type { Host } from '../host/host';
+import { translates } from '../map/modes';
 import { loadBorrowed, updateBorrowed } from '../state/borrowed';
 import type { Line } from '../state/line';
 import { lineNames, loadLine } from '../state/store';
@@ -56,7 +57,9 @@ function turnOff(host: Host, links: readonly Link[], carryOut: (steps: Step[]) =
   return undefined;
 }
 
-const asksForIt = (line: Line | undefined): boolean => Boolean(line?.domain && line.settings.plainGro);
+/** A tunnel does so unasked: from Linux 6.12.114 the kernel drops its chains, and TCP has to send them again. */
+export const needsPlainGro = (line: Line | undefined): boolean =>
+  Boolean(line?.domain && (line.settings.plainGro || !translates(line.domain.relay)));
 
 /** `line` is what `name` has just become, if anything. Returns a warning, if there is one. */
 export function keepGro(
@@ -65,11 +68,15 @@ export function keepGro(
   { name, line }: { name: string; line?: Line },
   carryOut: (steps: Step[]) => void,
 ): string | undefined {
-  if (asksForIt(line)) return turnOff(host, links, carryOut);
+  if (needsPlainGro(line)) {
+    const warning = turnOff(host, links, carryOut);
+    // Outside OpenWrt it takes ethtool to turn fraglist GRO on in the first place.
+    return line?.settings.plainGro ? warning : undefined;
+  }
   const { groSeen, groChanged } = loadBorrowed(host);
   if (!groSeen && !groChanged) return undefined;
   const others = lineNames(host).filter((other) => other !== name && heldSlot(links, other) !== undefined);
-  if (others.some((other) => asksForIt(loadLine(host, other)))) return undefined;
+  if (others.some((other) => needsPlainGro(loadLine(host, other)))) return undefined;
   updateBorrowed(host, () => ({ groSeen: undefined }));
   carryOut(plainGroDevices(host, links).map((device) => switchStep(host, device, 'on')));
   updateBorrowed(host, () => ({ groChanged: undefined }));

@@ -4,7 +4,7 @@ import { CONSTANTS } from '../datapath/layout';
 import { faultOf } from '../errors';
 import { type Host, uptime } from '../host/host';
 import { heldSlot } from '../kernel/device';
-import { plainGroDevices } from '../kernel/gro';
+import { needsPlainGro, plainGroDevices } from '../kernel/gro';
 import { countUnsolicited } from '../kernel/nftables';
 import { findLink, type Observation, observe } from '../kernel/observe';
 import { readCounters } from '../kernel/programs';
@@ -65,7 +65,7 @@ export interface DomainStatus extends Partial<DomainSummary> {
   readonly nat?: boolean;
   readonly metric?: number;
   readonly table?: number;
-  /** The devices on which fraglist GRO was turned off, if the line asks for that. */
+  /** The devices on which fraglist GRO was turned off, if the line needs that. */
   readonly plain_gro?: readonly string[];
   /** The flow cache, if the line asks for it. */
   readonly offload?: OffloadStatus;
@@ -147,7 +147,7 @@ function lineStatus(host: Host, line: Line, seen: Observation): DomainStatus {
     nat: plan?.nat.enabled ?? settings.nat,
     metric: settings.metric,
     table: settings.table,
-    plain_gro: settings.plainGro ? plainGroDevices(host, seen.links) : undefined,
+    plain_gro: needsPlainGro(line) ? plainGroDevices(host, seen.links) : undefined,
     offload: settings.offload && plan && offloadStatus(plan, counters),
     egress: readEgress(host, line),
     forwards: plan?.nat.forwards.map(({ protocol, ports, host, hostPorts }) => ({

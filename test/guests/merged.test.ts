@@ -24,7 +24,9 @@ test(`merged packets on Linux ${release()}`, async (t) => {
       await step.test(mode, async (part) => {
         lab.ce.up(subscriber(mode));
         trains.use(subscriber(mode));
-        await part.test('three chained segments in kmalloc buffers, the last one shorter', () => trains.shortTails());
+        await part.test('three chained segments in kmalloc buffers, the last one shorter', { skip: trains.lost }, () =>
+          trains.shortTails(),
+        );
         await trains.each(part, merges);
       });
     }
@@ -35,7 +37,7 @@ test(`merged packets on Linux ${release()}`, async (t) => {
     for (const mode of ['map-t', 'map-e'] as const) {
       await step.test(`${mode} with the flow cache`, async (part) => {
         lab.ce.up(subscriber(mode), '--offload', 'lan0');
-        trains.use(subscriber(mode));
+        trains.use(subscriber(mode), true);
         await usesCache(
           () => lab.ce.mapce('status', '--json'),
           () => trains.each(part, merges, false),

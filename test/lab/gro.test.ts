@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { chmodSync, mkdirSync } from 'node:fs';
 import { test } from 'node:test';
-import { Lab, subscriber } from './support/lab';
+import { Lab, openLine, subscriber } from './support/lab';
 
 const [line, second] = [subscriber('map-t'), subscriber('map-e', 19, 7)];
 
@@ -59,4 +59,21 @@ test('--plain-gro', async (t) => {
     ce.mapce('down');
     assert.deepEqual([chaining(), ce.run('find $MAPCE_RUN_DIR -type f')], [['renamed0', 'wan0'], '']);
   });
+});
+
+test('a tunnel turns fraglist GRO off unasked, and the doctor sees it come back', async (t) => {
+  const { ce, isp, lan } = await openLine(t, second);
+  const isChaining = () => ce.run('ethtool -k wan0').includes('rx-gro-list: on');
+  ce.mapce('down');
+  isp.run('ethtool -K ce0 tso off');
+  ce.run('ethtool -K wan0 gro on rx-gro-list on');
+  ce.up(second);
+  assert.deepEqual([isChaining(), ce.status().plain_gro], [false, ['wan0']]);
+  assert.ok(await lan.probe.echo('tcp', 4_000_000));
+
+  ce.run('ethtool -K wan0 rx-gro-list on');
+  assert.match(ce.attempt([...ce.command, 'doctor']).stdout, /fraglist GRO is on again on wan0, so downloads/);
+  ce.run('ethtool -K wan0 rx-gro-list off');
+  ce.mapce('down');
+  assert.ok(isChaining());
 });

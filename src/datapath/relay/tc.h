@@ -47,6 +47,7 @@ INLINE verdict rewrite_up(struct __sk_buff *skb, const struct crossing *c, struc
 	} else {
 		TRY(helper(bpf_skb_adjust_room(skb, ETHERNET + IPV4 - c->p.transport, BPF_ADJ_ROOM_MAC,
 					       ADJUST_KEEP_OFFLOADS | ADJUST_DECAP_IPV4)));
+		TRY(point_at_transport(skb));
 	}
 	struct frame frame = frame_of(skb);
 

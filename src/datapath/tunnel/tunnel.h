@@ -83,9 +83,19 @@ INLINE verdict merge_ecn(struct ipv4 *ip, u8 outer)
 	return GO;
 }
 
+/*
+ * Fraglist GRO does not note where a tunnel's TCP header is. From Linux 6.12.120 and 7.3.7 the kernel takes it to
+ * follow the bytes that were last removed, and reads its length there. So some are removed in front of it.
+ */
+INLINE verdict point_at_transport(struct __sk_buff *skb)
+{
+	return rare(skb->gso_size) ? resize_headers(skb, 4) ?: resize_headers(skb, -4) : GO;
+}
+
 INLINE verdict remove_tunnel_header(struct __sk_buff *skb)
 {
-	return helper(bpf_skb_adjust_room(skb, -IPV6, BPF_ADJ_ROOM_MAC, ADJUST_KEEP_OFFLOADS | ADJUST_DECAP_IPV4));
+	TRY(helper(bpf_skb_adjust_room(skb, -IPV6, BPF_ADJ_ROOM_MAC, ADJUST_KEEP_OFFLOADS | ADJUST_DECAP_IPV4)));
+	return point_at_transport(skb);
 }
 
 /* The caller writes p->ip and the Ethernet header. */

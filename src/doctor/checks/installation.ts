@@ -2,9 +2,10 @@
 
 import { deviceSteps } from '../../kernel/device';
 import { infixOf, type Program, programSteps } from '../../kernel/filters';
-import { hasFraglistGro, plainGroDevices } from '../../kernel/gro';
+import { hasFraglistGro, needsPlainGro, plainGroDevices } from '../../kernel/gro';
 import { findLink } from '../../kernel/observe';
 import type { Step } from '../../kernel/step';
+import { translates } from '../../map/modes';
 import type { Finding } from '../check';
 import { causeAndRemedy, fail, pass, warn, worst } from '../finding';
 import type { Lan } from '../readings/lans';
@@ -86,11 +87,14 @@ function lacksOnlyWanFilter({ host, plan, seen }: Subject): boolean {
 
 /** Only speed depends on it. */
 function checkGro({ host, line, seen, plan }: Subject): Finding | undefined {
-  if (!line.settings.plainGro) return undefined;
-  const cost = 'so bulk transfers cost about twice as much';
-  if (hasFraglistGro(host, plan.wan) === undefined)
+  if (!needsPlainGro(line)) return undefined;
+  const cost = translates(plan.domain.relay)
+    ? 'so bulk transfers cost about twice as much'
+    : 'so downloads cost more, and crawl on Linux 6.12.114 or later';
+  const isOnWan = hasFraglistGro(host, plan.wan);
+  if (isOnWan === undefined && line.settings.plainGro)
     return warn(`ethtool is not installed and fraglist GRO stays on, ${cost}`, 'install ethtool');
-  const device = plainGroDevices(host, seen.links).find((each) => hasFraglistGro(host, each));
+  const device = isOnWan ? plan.wan : plainGroDevices(host, seen.links).find((each) => hasFraglistGro(host, each));
   if (!device) return undefined;
   return warn(
     `fraglist GRO is on again on ${device}, ${cost}`,

@@ -1,6 +1,8 @@
 /** Whatever merged a train of segments, and however the drivers hold it, each segment comes out once and intact. */
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { losesChains } from '../../lab/support/chains';
 import type { Lab, Subscriber } from '../../lab/support/lab';
 import { Flow, otherSide, type Piece } from './flow';
 import { FLAGS, type Path, type Protocol, wanPath } from './frames';
@@ -23,6 +25,7 @@ const MERGES = {
     states: ['partial', 'unnecessary', 'complete'],
   },
 };
+type Merge = { features: string; states: string[] };
 const OFFLOADS = {
   'all offloads': 'sg on tx on tso on tx-udp-segmentation on tx-ipxip6-segmentation on',
   'checksum offload alone': 'sg on tx on tso off tx-udp-segmentation off tx-gso-list off',
@@ -72,6 +75,8 @@ export class Trains {
   private draws = 0;
   private path: Path;
   private mtu: number;
+  /** Why the WAN's chains cannot be expected to come out, if they cannot. */
+  lost: string | false;
   private flows: Partial<Record<Protocol, Flow>>;
 
   /** From here on the test stands in for the LAN's hosts and for the relay. The router's links must be up. */
@@ -85,7 +90,8 @@ export class Trains {
   }
 
   /** Names the line that the router now has. */
-  use(line: Subscriber) {
+  use(line: Subscriber, cached = false) {
+    this.lost = losesChains(line.mode, { cached });
     [this.path, this.mtu, this.flows] = [wanPath(line), line.mode === 'map-t' ? 1480 : 1460, {}];
     for (const side of SIDES) this.wires[side].drain();
   }
@@ -113,7 +119,21 @@ export class Trains {
     }
   }
 
-  private async forwarded(states: readonly string[]) {
+  /** Chains that the kernel drops must still leave it running, and the line with it. */
+  private async survivesChains() {
+    const { wires, path, mtu } = this;
+    const flow = await Flow.open(wires, path, 'tcp');
+    const before = this.witnesses.wan();
+    wires.wan.configure(MERGES.fraglist.features);
+    for (const driver of DRIVERS) {
+      for (const shape of this.shapes()) flow.prepare('wan', piecesOf(shape, mtu, 'tcp'), driver).send();
+    }
+    await sleep(100);
+    assert.ok(this.witnesses.wan().unnecessary > before.unnecessary, 'no chain was made');
+    for (const side of SIDES) wires[side].drain();
+  }
+
+  private async forwarded(merges: Record<Side, Merge>) {
     for (const from of SIDES) {
       // OpenWrt's setting. With the check, conntrack refuses a summed chain from the LAN before mapce has seen it.
       this.lab.ce.run(`sysctl -qw net.netfilter.nf_conntrack_checksum=${from === 'lan' ? 0 : 1}`);
@@ -126,7 +146,7 @@ export class Trains {
       const grown = Object.entries(this.witnesses[from]()).filter(([state, count]) => count > before[state]);
       assert.deepEqual(
         grown.map(([state]) => state),
-        states,
+        merges[from].states,
         `the checksum states of merged packets from the ${from}`,
       );
       assert.deepEqual(this.wires[otherSide(from)].drain(), [], 'more came out than went in');
@@ -163,9 +183,15 @@ export class Trains {
   async each(test, merges = Object.keys(MERGES), withOwn = true) {
     for (const [offloads, sending] of Object.entries(OFFLOADS)) {
       for (const merge of merges) {
-        await test.test(`${merge}, to a device with ${offloads}`, async () => {
-          for (const side of SIDES) this.wires[side].configure(`${MERGES[merge].features} ${sending}`);
-          await this.forwarded(MERGES[merge].states);
+        await test.test(`${merge}, to a device with ${offloads}`, async (step) => {
+          const used = { lan: MERGES[merge], wan: MERGES[merge] };
+          if (merge === 'fraglist' && this.lost) {
+            await this.survivesChains();
+            await step.test('chains from the WAN come out', { skip: this.lost });
+            used.wan = MERGES['plain GRO'];
+          }
+          for (const side of SIDES) this.wires[side].configure(`${used[side].features} ${sending}`);
+          await this.forwarded(used);
           if (merge === 'fraglist' && withOwn) await this.own(offloads);
         });
       }

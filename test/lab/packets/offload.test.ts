@@ -1,6 +1,7 @@
 /** Checksums left to the card, and packets that GRO merges and GSO cuts again. The wire must show no difference. */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { losesChains } from '../support/chains';
 import { MODES, SERVER, subscriber, until } from '../support/lab';
 import { pseudoSum } from './support/arithmetic';
 import { type Crossing, Flow, PROTOCOLS } from './support/flow';
@@ -139,8 +140,9 @@ rig.each(MODES, (mode) => {
   test('segments that GRO merged leave as they would have singly', (context) =>
     trainsCross(context, 'gro on rx-gro-list off rx-udp-gro-forwarding on'));
 
-  test('so do segments that fraglist GRO chained', (context) =>
-    trainsCross(context, 'gro on rx-gro-list on rx-udp-gro-forwarding off'));
+  test('so do segments that fraglist GRO chained', { skip: losesChains(mode) }, (context) =>
+    trainsCross(context, 'gro on rx-gro-list on rx-udp-gro-forwarding off'),
+  );
 });
 
 test('offloads work with an encapsulation limit', async (context) => {
