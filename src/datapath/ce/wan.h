@@ -31,6 +31,23 @@ INLINE bool is_for_us(struct __sk_buff *skb)
 	       is_data_for_us(&copy.ip6, copy.first_byte);
 }
 
+/* Linux relays send an encapsulation limit unless told not to. The slow path would remove it unread too. */
+INLINE verdict remove_encap_limit(struct __sk_buff *skb)
+{
+	const struct ipv6 *ip6 = view(skb, ETHERNET, IPV6 + EXTENSION);
+
+	if (!ip6 || !rare(ip6->next == PROTO_DESTINATION))
+		return GO;
+	const struct extension *options = (const void *)(ip6 + 1);
+
+	if (options->next != PROTO_IPV4 || options->length || ntohs(ip6->length) < EXTENSION)
+		return GO;
+	be16 fields[] = { htons(ntohs(ip6->length) - EXTENSION), htons(PROTO_IPV4 << 8 | ip6->hop_limit) };
+
+	TRY(store(skb, ETHERNET + offsetof(struct ipv6, length), fields, sizeof(fields)));
+	return resize_headers(skb, -EXTENSION);
+}
+
 INLINE verdict from_wan(struct __sk_buff *skb, u16 id, u32 *lan)
 {
 	if (!config.wan_ethernet) {
@@ -40,6 +57,8 @@ INLINE verdict from_wan(struct __sk_buff *skb, u16 id, u32 *lan)
 		TRY(helper(bpf_skb_change_head(skb, ETHERNET, 0)));
 		TRY(helper(bpf_skb_store_bytes(skb, 0, header.destination, ETHERNET, 0)));
 	}
+	if (!config.translate)
+		TRY(remove_encap_limit(skb));
 	void *frame = view(skb, 0, ETHERNET + IPV6);
 
 	return frame ? fast_inbound(skb, frame, htons(id), lan) : SLOW_PATH;
