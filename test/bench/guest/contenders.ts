@@ -41,7 +41,7 @@ function jool(lab: Lab) {
 function nat46({ ce }: Lab) {
   const local = 'local.style MAP local.v4 192.0.2.0/24 local.v6 2001:db8::/40 local.ea-len 16 local.psid-offset 6';
   const remote = `remote.style RFC6052 remote.v4 0.0.0.0/0 remote.v6 ${DMR} remote.ea-len 0 remote.psid-offset 0`;
-  ce.run(`modprobe nf_defrag_ipv6; insmod nat46.ko
+  ce.run(`modprobe nf_defrag_ipv6; [ -d /sys/module/nat46 ] || insmod nat46.ko
     echo add nat46 >/proc/net/nat46/control; echo config nat46 ${local} ${remote} >/proc/net/nat46/control
     ip link set nat46 up; ip route add ${ipv6} dev nat46; ${routeThrough('nat46')}`);
 }
