@@ -34,6 +34,7 @@ test-guest-merged: all $(GUEST_OBJECT) $(GUESTS)/amd64/$(GUEST_STAMP)
 test-guest: all $(GUESTS)/amd64/$(GUEST_STAMP) test-guest-merged
 	$(IN_GUEST) amd64 test/guests/kernel.test.ts
 	$(IN_GUEST) amd64 test/guests/aftr.test.ts
+	$(IN_GUEST) amd64 test/lab/mappings.test.ts
 
 test-guest-jool: all $(GUESTS)/amd64/jool
 	$(IN_GUEST) amd64 test/guests/jool.test.ts

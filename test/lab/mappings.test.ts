@@ -6,10 +6,13 @@ import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import { keepNatTable, listNatTable } from '../../src/openwrt/fw4/nat-table';
 import { LAN_HOST, type Lab, openLine, ROUTER, SERVER, subscriber, until } from './support/lab';
+import { ignoresRewrite } from './support/rewrites';
 
 const line = subscriber('map-t');
 const SHARE = { device: 'map-ce', address: line.ipv4, alias: '192.0.0.3', ports: [[64720, 64723]], httpPort: 5000 };
 const WAIT = 60_000;
+/** `make test` also runs this file in the guest, whose kernel makes the probes. */
+const skip = ignoresRewrite('ip protocol set 17');
 let lab: Lab;
 
 before(async () => {
@@ -60,7 +63,9 @@ async function learns(...entries: string[]) {
   );
 }
 
-test('either kind of answer teaches the kernel the mappings of both protocols, and no probe gets anywhere', async () => {
+test('either kind of answer teaches the kernel the mappings of both protocols, and no probe gets anywhere', {
+  skip,
+}, async () => {
   assert.deepEqual([pass(), pass()], [true, false]);
   grant(['udp', 64720, 3074], ['tcp', 64720, 3075]);
   await httpAnswer();
@@ -74,7 +79,9 @@ test('either kind of answer teaches the kernel the mappings of both protocols, a
   assert.deepEqual([await publicPort('udp', 3074), await publicPort('tcp', 3076)], [64721, 64723]);
 });
 
-test('a pass leaves a table that has learnt right, and forgets a mapping that has expired unseen', async () => {
+test('a pass leaves a table that has learnt right, and forgets a mapping that has expired unseen', {
+  skip,
+}, async () => {
   const udp = { protocol: 'udp', port: 64721, host: LAN_HOST, hostPort: 3074 };
   assert.equal(pass([udp, { protocol: 'tcp', port: 64723, host: LAN_HOST, hostPort: 3076 }]), false);
   assert.equal(pass([udp]), true);

@@ -9,7 +9,9 @@ const kernelState = (ce) =>
   ce.run('ip -brief link; ip route; ip -6 route; ip -6 neighbour show proxy; nft list ruleset');
 
 /** Device indexes, program identifiers and rule handles, which all change when their object is made anew. */
-const identities = (ce) => ce.run('bpftool net show; nft -a list ruleset');
+/** Without the entries that traffic leaves in the meters. */
+const identities = (ce) =>
+  ce.run('bpftool net show; nft -a list ruleset').replace(/\s*elements = \{[^}]* expires [^}]*\}/g, '');
 
 for (const mode of MODES) {
   test(`${mode}: a lease carries traffic, renews without loss, renumbers under a flow, and is released`, async (t) => {

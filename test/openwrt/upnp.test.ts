@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { after, before, test } from 'node:test';
 import type { Kea } from '../lab/support/kea';
 import { LAN_HOST, type Lab, SECOND_LAN_HOST, SERVER, subscriber, until, wholeAddress } from '../lab/support/lab';
+import { ignoresRewrite } from '../lab/support/rewrites';
 import { assertCarries, moveRelay } from './support/checks';
 import { changeFirewall, forward } from './support/firewall';
 import { LONG_LEASE, openLine, prepareLine } from './support/line';
@@ -12,6 +13,7 @@ import { Clients, generatedFile, runsWith, switchOn } from './support/upnp';
 const SHARE = [61648, 62672, 63696, 64720].map((low) => [low, low + 3]);
 const CANNOT_PROVIDE_EXTERNAL = 11;
 const NOT_AUTHORIZED = 2;
+const NO_PROBES = ignoresRewrite('ip protocol set 17');
 
 let line = subscriber('map-t');
 let lab: Lab;
@@ -37,6 +39,8 @@ const publicPort = async (protocol, localPort: number) => (await lab.lan.probe.w
 /** The host sends first, so that no packet from outside can have taught the router the way. */
 async function assertBothWays(protocol: 'tcp' | 'udp', hostPort: number, port: number | undefined) {
   assert.ok(port && line.owns(port), `port ${port}`);
+  // Such a kernel learns the way at mapce's next run.
+  if (NO_PROBES) router.run('service mapce reload');
   assert.equal(await publicPort(protocol, hostPort), port);
   await lab.lan.probe.serveWhoami(hostPort);
   assert.equal((await lab.server.probe.whoami(protocol, { host: line.ipv4, port }))?.address, SERVER);
@@ -94,7 +98,7 @@ test('ubus lists the mappings, and the doctor has nothing against them', () => {
   assert.deepEqual([mappings.length, expires_in > 600], [7, true]);
 });
 
-test('a mapping that is deleted, or moved, takes its way out along', async () => {
+test('a mapping that is deleted, or moved, takes its way out along', { skip: NO_PROBES }, async () => {
   for (const port of [64722, 64723]) assert.ok(clients.map('udp', 4000, port));
   clients.upnpc('-d', 64723, 'udp');
   assert.equal(await publicPort('udp', 4000), 64722);
@@ -113,6 +117,7 @@ test('a renewal leaves miniupnpd and the table alone', async () => {
 });
 
 test('mappings come back after a reload of the firewall, and a new forward takes its port from the share', async () => {
+  if (NO_PROBES) await assertBothWays('udp', 4001, clients.map('udp', 4001, 64722));
   await changeFirewall(router, forward('nas', 63699));
   await runsWith(router, /^deny 63699-64719 /m);
   assert.equal(clients.map('udp', 4002, 63699), undefined);

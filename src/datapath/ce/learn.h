@@ -45,8 +45,10 @@ INLINE void learn_outward(struct __sk_buff *skb, const struct ticket *ticket, bo
 		end_flow(CACHE, &wan, was_refused ? now : now - LIFE);
 		return;
 	}
-	if (!is_untouched(skb, ticket, &wan, &p.ip) || p.ip.destination != wan.remote || is_own4(wan.remote) ||
-	    !is_routable(wan.remote)) {
+	/* DS-Lite has every address for its own, and no hairpin. */
+	bool is_hairpin = config.ipv4_mask && is_own4(wan.remote);
+
+	if (!is_untouched(skb, ticket, &wan, &p.ip) || p.ip.destination != wan.remote || is_hairpin || !is_routable(wan.remote)) {
 		end_flow(CACHE, &wan, now);
 		return;
 	}

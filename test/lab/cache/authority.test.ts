@@ -5,6 +5,7 @@ import { Flow } from '../packets/support/flow';
 import { Rig, SCAPY_MAC, type Side } from '../packets/support/rig';
 import { payload } from '../packets/support/scapy';
 import { LAN_HOST, SECOND_LAN_HOST, SERVER, subscriber, until } from '../support/lab';
+import { ignoresRewrite } from '../support/rewrites';
 import { assertNothing, CACHED, carried, other, SIDES, sender, twoSecondsAfter, warm } from './support';
 
 const rig = new Rig(...CACHED);
@@ -74,7 +75,7 @@ const staysOrdinary = (flow: Flow, from: Side) => {
   assert.equal(count, 0, `from the ${from}`);
 };
 for (const statement of REWRITES) {
-  test(`a flow with "${statement}" stays on the ordinary path`, () => {
+  test(`a flow with "${statement}" stays on the ordinary path`, { skip: ignoresRewrite(statement) }, () => {
     const flow = new Flow(rig);
     ce.run(owners(statement));
     for (const from of SIDES) staysOrdinary(flow, from);

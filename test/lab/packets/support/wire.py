@@ -13,6 +13,8 @@ SO_RCVBUFFORCE, SOL_PACKET, PACKET_VNET_HDR, PACKET_IGNORE_OUTGOING = 33, 263, 1
 ETH_P_ALL, ETH_P_EXPERIMENTAL = 3, 0x88B5
 # More than the devices that a packet and its answer cross, and than the turns that a reassembled datagram takes.
 LONGEST_PATH, MOST_TURNS = 16, 1000
+# Always the same, because an LRU map lets no CPU displace what another has just added.
+CPU = ctypes.CDLL(None).sched_getcpu()
 ports = {}
 
 
@@ -77,7 +79,7 @@ def settle(loop, steps):
 def play(frames):
     """Returns once the kernel has done all that the frames cause. Each starts with a virtio-net header."""
     cpus = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {ctypes.CDLL(None).sched_getcpu()})
+    os.sched_setaffinity(0, {CPU})
     for name, frame in frames:
         sender, _, loop = ports[name]
         sender.send(bytes.fromhex(frame))
