@@ -89,7 +89,7 @@ test('a pass leaves a table that has learnt right, and forgets a mapping that ha
 });
 
 test('a kernel without dup learns from the first packet that comes in', async () => {
-  lab.ce.run('nft delete table ip mapce_fw4');
+  lab.ce.run('nft add table ip mapce_fw4; nft delete table ip mapce_fw4');
   assert.deepEqual([pass([], /dup to/), pass([], /dup to/)], [true, false]);
   grant(['udp', 64722, 9000]);
   assert.equal((await lab.server.probe.whoami('udp', { host: line.ipv4, port: 64722, wait: WAIT }))?.address, SERVER);

@@ -210,7 +210,9 @@ test('a read-only user on a phone sees everything and can change nothing', async
   await visit(reader, 'settings');
   await shows(reader, '.mapce', /may look at these settings.*192\.0\.2\.18/);
   assert.ok(await fitsWidth(reader));
-  assert.equal(await reader.locator('#view :is(input, select, button):enabled:visible').count(), 0);
+  // LuCI's own button beside a password only shows it.
+  const controls = '#view :is(input, select, button):not(.cbi-input-password + button):enabled:visible';
+  assert.equal(await reader.locator(controls).count(), 0);
 });
 
 test('the page speaks Japanese, from a catalogue that is what po2lmo writes', async (t) => {

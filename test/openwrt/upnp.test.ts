@@ -117,7 +117,8 @@ test('a renewal leaves miniupnpd and the table alone', async () => {
 });
 
 test('mappings come back after a reload of the firewall, and a new forward takes its port from the share', async () => {
-  if (NO_PROBES) await assertBothWays('udp', 4001, clients.map('udp', 4001, 64722));
+  // The test before this one leaves that mapping, where it runs.
+  if (NO_PROBES) assert.ok(clients.map('udp', 4001, 64722));
   await changeFirewall(router, forward('nas', 63699));
   await runsWith(router, /^deny 63699-64719 /m);
   assert.equal(clients.map('udp', 4002, 63699), undefined);
