@@ -35,6 +35,8 @@ int generate(struct __sk_buff *skb)
 {
 	struct job *job = bpf_map_lookup_elem(&jobs, &(__u32){ 0 });
 
+	/* Each core keeps to a queue of its own, as with a card's RSS. 0 would leave the choice to a hash. */
+	skb->queue_mapping = bpf_get_smp_processor_id() + 1;
 	for (int sent = 0; job && sent < BURST; sent++) {
 		__u32 subscriber = job->cursor = (job->cursor + STRIDE) % job->subscribers;
 		__u32 host = subscriber >> 6, psid = subscriber & 63;

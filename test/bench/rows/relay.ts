@@ -70,7 +70,7 @@ async function million(open: () => Lab): Promise<Result> {
         await openLanes(lab, mapce(mode, xdp)),
         await openLanes(lab, mapce(mode, xdp, subscribers), subscribers),
       ];
-      const rates = await laneRates(await openLanes(lab, nothing), [one, many], 8, 64_000);
+      const rates = await laneRates(await openLanes(lab, nothing), [one, many], 32, 64_000);
       figures.push(...compare(`${hook}, ${named(mode)} *, ${what} against one subscriber`, many, one, rates, 0.8));
       lab.close();
     }
