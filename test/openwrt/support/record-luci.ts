@@ -61,7 +61,9 @@ test('record the replies', async (t) => {
 
   lab.ce.run('ip link add wg0 type veth peer name wg0-peer; ip link set wg0-peer up; ip link set wg0 up');
   lab.ce.run('ip route add 0.0.0.0/1 dev wg0; ip route add 128.0.0.0/1 dev wg0');
+  changeFirewall('add_list firewall.@zone[1].device=wg0');
   await record('behind a VPN');
+  changeFirewall('del_list firewall.@zone[1].device=wg0');
   lab.ce.run('ip link delete wg0');
 
   switchOn(router);
