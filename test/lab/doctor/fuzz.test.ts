@@ -4,6 +4,7 @@
  */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { doctor } from '../support/doctor';
 import { Lab, MODES, ON_QUICKJS, requireTools, SERVER, startRelay, subscriber, wholeAddress } from '../support/lab';
@@ -53,7 +54,11 @@ fc.sample(homes, { seed: SEED, numRuns: RUNS, unbiased: true }).forEach(
       await Promise.all([startRelay(lab, line), lab.serve()]);
       if (hasFirewall) ce.run(USUAL_FIREWALL);
       ce.up(line);
-      if (hasWorked) assert.equal(await answers(lab, PATIENCE.full), 'all');
+      if (hasWorked) {
+        assert.equal(await answers(lab, PATIENCE.full), 'all');
+        // Conntrack's clock shows whole seconds, so the doctor can order closer events only by luck.
+        await sleep(1000);
+      }
       MISHAPS[mishaps[0]](lab, line);
       try {
         MISHAPS[mishaps[1]]?.(lab, line);
