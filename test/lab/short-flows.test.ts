@@ -22,13 +22,13 @@ for (const [port, rate, timeout] of [
     const seconds = port === 53 ? 7 : 16;
     const burst = lan.probe.exchanges(rate, seconds, { port, wait: 5000 });
     await until('a crowd', () => ce.run(`conntrack -L -p udp --dport ${port}`).split('\n').length > 80);
-    const stream = await lan.probe.startStream({ port }, 100);
+    const stream = await lan.probe.startStream({ port, localPort: 20001 }, 100);
     const answered = await burst;
     assert.ok(answered >= 0.99 * rate * seconds, `${answered} of ${rate * seconds} were answered`);
 
     const { sources, lost } = await lan.probe.stopStream(stream);
     assert.deepEqual([sources.length, lost], [1, 0]);
-    assert.ok(secondsLeft('--status ASSURED') > timeout - 6, 'the flow that lasted has its full timeout');
+    assert.ok(secondsLeft('--status ASSURED --sport 20001') > timeout - 6, 'the flow that lasted has its full timeout');
     if (port !== 53) {
       const [left, elapsed] = [secondsLeft('--sport 20000'), (performance.now() - started) / 1000];
       assert.ok(left > timeout - elapsed - 6, 'so has the silent one from before');

@@ -2,7 +2,7 @@
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { doctor, PADDED, strictLab, withTool } from '../support/doctor';
-import { BR, DMR, Lab, openLine, pings, SECOND_SERVER, SERVER, subscriber, until } from '../support/lab';
+import { BR, DMR, ECHO_PORT, Lab, openLine, pings, SECOND_SERVER, SERVER, subscriber, until } from '../support/lab';
 import type { Machine } from '../support/machine';
 import { MISHAPS } from './mishaps';
 
@@ -163,14 +163,15 @@ describe('the doctor', { concurrency: true }, () => {
   test('sees the pool run out, and ESP being refused', async (t) => {
     const lab = await openLine(t, subscriber('map-e'));
     await lab.lan.probe.startStream({ host: SECOND_SERVER });
-    await lab.lan.probe.holdConnections(200);
+    // The echo server keeps its side open. Conntrack takes a repeated FIN for the end, and may then free the port.
+    await lab.lan.probe.holdConnections(200, { port: ECHO_PORT });
     knock(lab.server, 3);
     (await doctor(lab.ce)).blames(
       'pool',
       'warn',
-      /200 of 252 ports are in use toward tcp 203.0.113.2:9000 -> look at 192.168.1.2/,
+      /200 of 252 ports are in use toward tcp 203.0.113.2:7 -> look at 192.168.1.2/,
     );
-    await lab.lan.probe.holdConnections(46);
+    await lab.lan.probe.holdConnections(46, { port: ECHO_PORT });
     lab.lan.attempt(['socat', '-u', '-', `IP4-SENDTO:${SERVER}:50`], 'not really ESP');
     const verdict = await doctor(lab.ce);
     verdict

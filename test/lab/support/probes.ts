@@ -163,8 +163,8 @@ export async function portsPerSocket(count: number, hosts: string[]) {
 const streams: { socket: Socket; timer: NodeJS.Timeout; sent: number; answers: Seen[] }[] = [];
 
 /** Starts one UDP flow of a datagram every few milliseconds, and returns its handle once it is answered. */
-export async function startStream({ host = SERVER, port = WHOAMI_PORT }: Target = {}, interval = 5) {
-  const socket = await udpSocket();
+export async function startStream({ host = SERVER, port = WHOAMI_PORT, localPort }: Target = {}, interval = 5) {
+  const socket = await udpSocket(undefined, localPort);
   const timer = setInterval(() => socket.send(`${stream.sent++}`, port, host), interval);
   const stream = { socket, timer, sent: 0, answers: [] };
   socket.on('message', (answer) => stream.answers.push(JSON.parse(`${answer}`)));
